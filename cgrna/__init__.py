@@ -1,0 +1,3 @@
+"""Coarse-grained RNA simulation."""
+
+__version__ = "0.1.0"

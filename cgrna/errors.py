@@ -1,0 +1,9 @@
+"""The failures that are reported to a user as a message instead of a traceback."""
+
+
+class InputError(ValueError):
+    """Something the user supplied cannot be used. The message names the cause and the cure."""
+
+
+class SimulationError(RuntimeError):
+    """A calculation could not give a trustworthy result. The message says what to change."""

@@ -1,0 +1,1 @@
+"""Atoms: reading structures and sequences, strands, base pairs and hydrogen bonds."""

@@ -1,0 +1,98 @@
+"""An RNA as the user described it, before any bead mapping.
+
+Nucleotides are indexed from 0 over all strands, 5' to 3'.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Literal
+
+import numpy as np
+
+FivePrime = Literal["hydroxyl", "phosphate", "triphosphate"]
+PairKind = Literal["watson-crick", "wobble", "non-canonical"]
+
+
+@dataclass(frozen=True, eq=False)
+class Nucleotide:
+    """One residue of an RNA strand.
+
+    `base` is A, C, G or U (the parent of a modified base). `strand` counts covalently connected
+    pieces from 0; `chain`, `number` and `insertion` are the input's own labels. `atoms` maps wwPDB
+    heavy-atom names to positions in Å, and is empty when only a sequence was given.
+    """
+
+    base: str
+    strand: int
+    chain: str
+    number: int
+    insertion: str = ""
+    atoms: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True, order=True)
+class BasePair:
+    """Two paired nucleotides, `first` < `second`."""
+
+    first: int
+    second: int
+    kind: PairKind
+
+
+@dataclass(frozen=True, order=True)
+class HydrogenBond:
+    """A hydrogen bond between two heavy atoms, `first` < `second`; either may be the donor."""
+
+    first: int
+    second: int
+    first_atom: str
+    second_atom: str
+
+
+@dataclass(frozen=True, eq=False)
+class Molecule:
+    """Nucleotides with their native pairs and hydrogen bonds.
+
+    A nucleotide is in at most one Watson-Crick or wobble pair. `hydrogen_bonds` is the whole
+    network, the bonds of those pairs included. `five_prime` has one entry per strand. `notes` say
+    what was mapped, rebuilt or left out, for the user to read.
+    """
+
+    name: str
+    nucleotides: tuple[Nucleotide, ...]
+    five_prime: tuple[FivePrime, ...]
+    pairs: tuple[BasePair, ...] = ()
+    hydrogen_bonds: tuple[HydrogenBond, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.nucleotides)
+
+    @property
+    def has_atoms(self) -> bool:
+        return any(nucleotide.atoms for nucleotide in self.nucleotides)
+
+    @property
+    def strands(self) -> list[range]:
+        """The nucleotide indices of each strand."""
+        runs = groupby(range(len(self)), key=lambda index: self.nucleotides[index].strand)
+        return [range(indices[0], indices[-1] + 1) for indices in (list(run) for _, run in runs)]
+
+    @property
+    def sequence(self) -> str:
+        """The bases, with & between strands."""
+        return "&".join("".join(self.nucleotides[i].base for i in strand) for strand in self.strands)
+
+    @property
+    def canonical_pairs(self) -> list[BasePair]:
+        """The Watson-Crick and wobble pairs: the secondary structure."""
+        return [pair for pair in self.pairs if pair.kind != "non-canonical"]
+
+    def label(self, index: int) -> str:
+        """A nucleotide as its owner would name it: G4, or B:G4 when there are several chains."""
+        nucleotide = self.nucleotides[index]
+        several = any(other.chain != nucleotide.chain for other in self.nucleotides)
+        prefix = f"{nucleotide.chain}:" if several else ""
+        return f"{prefix}{nucleotide.base}{nucleotide.number}{nucleotide.insertion}"
