@@ -1,0 +1,185 @@
+"""Emit a kernel as an LLVM function: a loop over its rows, in explicit vectors.
+
+The function takes one array of addresses: of the number of rows, of the padded table of bead indices,
+and of each of `Kernel.arrays`. A vector holds several rows times the layout's replicas, row by row.
+"""
+
+from __future__ import annotations
+
+from itertools import groupby
+
+from cgrna.compiler.graph import Scalar, apply, in_order, rewrite
+from cgrna.compiler.kernel import Kernel, Place
+from cgrna.compiler.layout import Layout
+from cgrna.compiler.llvm_vectors import VectorWriter
+from cgrna.compiler.polynomials import polynomial_rules
+
+_ATTRIBUTES = (
+    'nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512" "reciprocal-estimates"="vec-sqrtf"'
+)
+
+
+def emit(kernel: Kernel, layout: Layout, rows_at_once: int, symbol: str) -> str:
+    """The LLVM source of `kernel`, as a function called `symbol`."""
+    body = "\n".join(_Loop(kernel, layout, rows_at_once).lines)
+    return f"define void @{symbol}(ptr %arguments) {_ATTRIBUTES} {{\n{body}\n}}\n"
+
+
+class _Loop(VectorWriter):
+    def __init__(self, kernel: Kernel, layout: Layout, rows_at_once: int) -> None:
+        super().__init__(layout.dtype, rows_at_once * layout.replicas)
+        self.layout, self.rows = layout, rows_at_once
+        self.values: dict[bytes, str] = {}
+        self.transposed: dict[tuple[str, int], str] = {}
+        rules = polynomial_rules(layout.dtype) | {"sqrt": lambda x: x * apply("rsqrt", x)}
+        roots = rewrite(kernel.roots, rules)
+        outputs = dict(zip(kernel.outputs, roots, strict=False))
+
+        count = self.write("$ = load i64, ptr {0}", self.argument(0))
+        table = self.argument(1)
+        self.arrays = {name: self.argument(2 + i) for i, name in enumerate(kernel.arrays)}
+        sums = {place: self.write("$ = alloca {F}") for place in outputs if place.kind == "sum"}
+        for total in sums.values():
+            self.write("store {F} zeroinitializer, ptr {0}", total)
+        self.compute(_same_in_every_row(roots))
+        self.write("br label %start\nstart:\nbr label %head\nhead:")
+        self.write("%row = phi i64 [0, %start], [%following, %next]")
+        self.write("$ = icmp slt i64 %row, {0}\nbr i1 $, label %body, label %done\nbody:", count)
+        self.beads = [self.bead_indices(table, kernel.slots, slot) for slot in range(kernel.slots)]
+        if kernel.active is not None and not any(place.kind == "row" for place in outputs):
+            self.skip_unless(*self.compute(roots[-1:]))
+        values = dict(zip(outputs, self.compute(list(outputs.values())), strict=True))
+        self.write_fields(values)
+        for place, value in values.items():
+            if place.kind == "sum":
+                self.accumulate(sums[place], value, count)
+            elif place.kind == "row":
+                offset = self.write("$ = mul i64 %row, {0}", layout.replicas)
+                self.store(self.address(self.arrays[place.name], self.float, offset), value, self.width)
+        self.write("br label %next\nnext:\n%following = add i64 %row, {0}\nbr label %head\ndone:", self.rows)
+        for place, total in sums.items():
+            self.store(self.arrays[place.name], self.sum_of_rows(total), layout.replicas)
+        self.write("ret void")
+
+    def argument(self, position: int) -> str:
+        return self.write("$ = load ptr, ptr {0}", self.address("%arguments", "i64", position))
+
+    def bead_indices(self, table: str, slots: int, slot: int) -> list[str]:
+        first = self.address(table, "i32", self.write("$ = mul i64 %row, {0}", slots))
+        entries = [self.address(first, "i32", row * slots + slot) for row in range(self.rows)]
+        return [self.write("$a = load i32, ptr {0}\n$ = zext i32 $a to i64", entry) for entry in entries]
+
+    def skip_unless(self, active: str) -> None:
+        self.write(
+            "$a = bitcast {B} {0} to i{width}\n$ = icmp ne i{width} $a, 0\n"
+            "br i1 $, label %active, label %next\nactive:",
+            active,
+        )
+
+    def compute(self, outputs: list[Scalar]) -> list[str]:
+        for node in in_order(outputs):
+            if node.key not in self.values:
+                operands = [self.values[operand.key] for operand in node.operands]
+                is_input = node.operation == "input"
+                self.values[node.key] = self.read(node.value) if is_input else self.operation(node, operands)
+        return [self.values[output.key] for output in outputs]
+
+    def read(self, place: Place) -> str:
+        replicas = self.layout.replicas
+        per_row = [lane // replicas for lane in range(self.width)]
+        match place.kind:
+            case "field":
+                return self.read_field(place)
+            case "column":
+                first = self.address(self.arrays[place.name], self.float, "%row")
+                return self.pick(self.load(first, self.float, self.rows), self.float, self.rows, per_row)
+            case "bead":
+                array = self.arrays[place.name]
+                addresses = [self.address(array, self.float, bead) for bead in self.beads[place.slot]]
+                scalars = [self.write("$ = load {float}, ptr {0}", address) for address in addresses]
+                return self.pick(self.assemble(scalars, self.float), self.float, self.rows, per_row)
+            case "bead_index":
+                scalars = [self.write("$ = trunc i64 {0} to i32", bead) for bead in self.beads[place.slot]]
+                return self.pick(self.assemble(scalars, "i32"), "i32", self.rows, per_row)
+        element = "i32" if place.kind == "replica_word" else self.float
+        loaded = self.load(self.arrays[place.name], element, replicas)
+        return self.pick(loaded, element, replicas, [lane % replicas for lane in range(self.width)])
+
+    def assemble(self, scalars: list[str], element: str) -> str:
+        vector = "poison"
+        for lane, scalar in enumerate(scalars):
+            template = "$ = insertelement <{0} x {1}> {2}, {1} {3}, i32 {4}"
+            vector = self.write(template, self.rows, element, vector, scalar, lane)
+        return vector
+
+    def field_addresses(self, name: str, slot: int, axis: int) -> list[str]:
+        bead_type = f"[{self.layout.axes * self.layout.replicas} x {self.float}]"
+        starts = [self.address(self.arrays[name], bead_type, bead) for bead in self.beads[slot]]
+        return [self.address(start, self.float, axis * self.layout.replicas) for start in starts]
+
+    def load_rows(self, addresses: list[str], count: int) -> str:
+        return self.join([self.load(address, self.float, count) for address in addresses], count)
+
+    def read_field(self, place: Place) -> str:
+        if self.layout.replicas > 1:
+            return self.load_rows(self.field_addresses(*place[1:]), self.layout.replicas)
+        # Loading whole beads and transposing them is faster than three gathers.
+        key = place.name, place.slot
+        if key not in self.transposed:
+            self.transposed[key] = self.load_rows(self.field_addresses(*key, 0), 4)
+        return self.pick(self.transposed[key], self.float, 4 * self.rows, range(place.axis, 4 * self.rows, 4))
+
+    def write_fields(self, values: dict[Place, str]) -> None:
+        places = sorted(place for place in values if place.kind in ("add", "store"))
+        if self.layout.replicas > 1:
+            for place in places:
+                self.write_rows(place, values[place], self.layout.replicas)
+            return
+        for _, components in groupby(places, key=lambda place: place[:3]):
+            x, y, z = components
+            xy = self.join([values[x], values[y]], self.rows)
+            z0 = self.join([values[z], "zeroinitializer"], self.rows)
+            bead_by_bead = [axis * self.rows + row for row in range(self.rows) for axis in range(4)]
+            self.write_rows(x, self.shuffle(xy, z0, self.float, 2 * self.rows, bead_by_bead), 4)
+
+    def write_rows(self, place: Place, vector: str, count: int) -> None:
+        """Write one row after another, since two rows may name the same bead."""
+        for row, address in enumerate(self.field_addresses(*place[1:])):
+            part = self.pick(vector, self.float, count * self.rows, range(row * count, (row + 1) * count))
+            if place.kind == "add":
+                old = self.load(address, self.float, count)
+                part = self.write("$ = fadd contract nsz <{0} x {float}> {1}, {2}", count, old, part)
+            self.store(address, part, count)
+
+    def accumulate(self, total: str, value: str, count: str) -> None:
+        """Add the rows that exist to a running sum; padding rows may hold anything."""
+        offsets = ", ".join(f"i32 {lane // self.layout.replicas}" for lane in range(self.width))
+        template = """$a = sub i64 {0}, %row
+            $b = trunc i64 $a to i32
+            $c = insertelement {W} poison, i32 $b, i32 0
+            $d = shufflevector {W} $c, {W} poison, {W} zeroinitializer
+            $e = icmp slt {W} <{1}>, $d
+            $f = select {B} $e, {F} {2}, {F} zeroinitializer
+            $g = load {F}, ptr {3}
+            $ = fadd {F} $g, $f
+            store {F} $, ptr {3}"""
+        self.write(template, count, offsets, value, total)
+
+    def sum_of_rows(self, total: str) -> str:
+        vector, count = self.write("$ = load {F}, ptr {0}", total), self.width
+        while count > self.layout.replicas:
+            halves = [range(count // 2), range(count // 2, count)]
+            low, high = (self.pick(vector, self.float, count, half) for half in halves)
+            count //= 2
+            vector = self.write("$ = fadd <{0} x {float}> {1}, {2}", count, low, high)
+        return vector
+
+
+def _same_in_every_row(roots: list[Scalar]) -> list[Scalar]:
+    """The nodes that depend on the replica alone, and so are computed before the loop."""
+    found: dict[bytes, Scalar] = {}
+    for node in in_order(roots):
+        per_row = node.operation == "input" and node.value.kind not in ("replica", "replica_word")
+        if not per_row and all(operand.key in found for operand in node.operands):
+            found[node.key] = node
+    return list(found.values())

@@ -1,0 +1,106 @@
+"""Compile kernels for this CPU, keep the machine code on disk, and load it into the process."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import threading
+from contextlib import suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+
+import llvmlite
+import llvmlite.binding as llvm
+from numba import config
+
+from cgrna.compiler.graph import in_order
+from cgrna.compiler.kernel import Kernel
+from cgrna.compiler.layout import LANES, Layout
+from cgrna.compiler.llvm_kernel import emit
+
+_lock = threading.Lock()
+_addresses: dict[str, int] = {}
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("CGRNA_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cgrna"
+
+
+@cache
+def _processor() -> tuple[str, str]:
+    """The CPU's name and features. numba's NUMBA_CPU_NAME and NUMBA_CPU_FEATURES override them."""
+    features = llvm.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return config.CPU_NAME or llvm.get_host_cpu_name(), features
+
+
+def _target_machine() -> llvm.TargetMachine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=name, features=features, opt=3, jit=True)
+
+
+@cache
+def _engine() -> llvm.ExecutionEngine:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+
+
+@cache
+def _toolchain() -> bytes:
+    """Everything besides the kernel and the layout that decides the machine code."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return sha256(sources + repr((llvmlite.__version__, llvm.get_process_triple(), _processor())).encode()).digest()
+
+
+def _rows_at_once(kernel: Kernel, layout: Layout) -> int:
+    if layout.replicas == 1:
+        return LANES if layout.dtype == "float32" else LANES // 2
+    size = len(in_order(kernel.roots))
+    return int(os.environ.get("ROWS", 1)) if kernel.active is None and size > 0 else 1
+
+
+def _machine_code(source: str) -> bytes:
+    machine = _target_machine()
+    module = llvm.parse_assembly(source)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
+    builder.getModulePassManager().run(module, builder)
+    return machine.emit_object(module)
+
+
+def _read_cached(path: Path) -> bytes | None:
+    """The code in a cache file, unless the file is absent or fails its checksum."""
+    with suppress(OSError):
+        content = path.read_bytes()
+        if sha256(content[32:]).digest() == content[:32]:
+            return content[32:]
+    return None
+
+
+def _write_cached(path: Path, code: bytes) -> None:
+    with suppress(OSError):  # without a writable cache, every process compiles for itself
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(sha256(code).digest() + code)
+        Path(file.name).replace(path)
+
+
+def address_of(kernel: Kernel, layout: Layout) -> int:
+    """The address of the kernel's machine code, compiled now unless it is in the cache."""
+    with _lock:
+        symbol = "kernel_" + sha256(_toolchain() + f"{kernel.digest} {layout}".encode()).hexdigest()[:40]
+        if symbol not in _addresses:
+            path = cache_folder() / f"{symbol}.bin"
+            code = _read_cached(path)
+            if code is None:
+                code = _machine_code(emit(kernel, layout, _rows_at_once(kernel, layout), symbol))
+                _write_cached(path, code)
+            _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
+            _engine().finalize_object()
+            _addresses[symbol] = _engine().get_function_address(symbol)
+        return _addresses[symbol]
