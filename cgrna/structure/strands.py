@@ -1,0 +1,263 @@
+"""From the residues of a structure file to RNA strands, told apart by covalent connectivity."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import count, product
+from string import ascii_uppercase
+
+import gemmi
+import numpy as np
+
+from cgrna.errors import InputError
+from cgrna.structure import chemistry
+from cgrna.structure.molecule import FivePrime, Molecule, Nucleotide
+from cgrna.structure.residues import Position, Residue
+
+LONGEST_LINK = 2.5  # Å from O3' to P; the bond is 1.6 Å, and unbonded atoms stay beyond 3 Å
+_REACH_PER_BOND = 1.2  # Å along an extended backbone
+_BEFORE_LINK = ("O3'", "C3'", "C4'")
+_AFTER_LINK = ("P", "O5'", "C5'", "C4'")
+
+_DNA_NAME = re.compile(r"D[ACGTU][35N]?|T|THY", re.IGNORECASE)
+_WATER_NAMES = {"HOH", "DOD", "H2O", "WAT", "SOL", "TIP", "TIP3", "TIP4", "SPC", "T3P", "T4P"}
+_SUBSTITUTES = {"S2": "O2", "S4": "O4", "S6": "O6", "S1P": "OP1", "S2P": "OP2", "SP1": "OP1", "SP2": "OP2"}
+# Pseudouridine hangs from C5. Turned about the N3-C6 axis, its ring lies on that of uridine.
+_PSEUDOURIDINE = {"C5": "N1", "N1": "C5", "C4": "C2", "C2": "C4", "O4": "O2", "O2": "O4"}
+
+
+@dataclass
+class _Unit:
+    """A residue that may be a nucleotide, with its atoms under wwPDB names."""
+
+    residue: Residue
+    base: str
+    atoms: dict[str, Position]
+
+    @property
+    def is_modified(self) -> bool:
+        return chemistry.standard_base(self.residue.name) is None
+
+
+@dataclass
+class _Strand:
+    units: list[_Unit]
+    chain: str
+    follows_break: bool
+
+
+def assemble_strands(
+    name: str, residues: list[Residue], chain: str | None, five_prime: FivePrime | None
+) -> Molecule:
+    """The RNA among a file's residues, without pairs or hydrogen bonds.
+
+    `chain` keeps the chains it lists. `five_prime` replaces what the atoms show at true 5' ends.
+    """
+    pieces = _connected_pieces(unit for residue in residues if (unit := _as_unit(residue)))
+    polymers = [piece for piece in pieces if not _is_ligand(piece)]
+    dna = [piece for piece in polymers if _is_dna(piece)]
+    strands, notes = _name_chains([piece for piece in polymers if not _is_dna(piece)])
+    in_polymer = {id(unit.residue) for piece in polymers for unit in piece}
+    others = _describe_others([r for r in residues if id(r) not in in_polymer], sum(map(len, dna)))
+    if not strands:
+        raise InputError(
+            f"{name} holds no RNA with a sugar-phosphate backbone, only {others}. "
+            "Give an all-atom RNA structure, or a sequence."
+        )
+    if others:
+        notes.append(f"Left out: {others}.")
+    kept = select_chains([strand.chain for strand in strands], chain)
+    strands = [strand for strand in strands if strand.chain in kept]
+    molecule = Molecule(
+        name,
+        tuple(_nucleotide(unit, index, s.chain) for index, s in enumerate(strands) for unit in s.units),
+        tuple(five_prime if five_prime and not s.follows_break else _five_prime(s.units[0]) for s in strands),
+    )
+    return replace(molecule, notes=(*notes, *_describe_strands(molecule, strands)))
+
+
+def select_chains(available: list[str], wanted: str | None) -> set[str]:
+    """The chains named in a comma-separated list, or all of them."""
+    if wanted is None:
+        return set(available)
+    names = [name.strip() for name in wanted.split(",")]
+    for name in names:
+        if name not in available:
+            raise InputError(
+                f"There is no RNA chain {name!r}. Choose from {', '.join(dict.fromkeys(available))}."
+            )
+    return set(names)
+
+
+def chain_names() -> Iterator[str]:
+    """A, B, ... Z, AA, AB, ..."""
+    return ("".join(letters) for size in count(1) for letters in product(ascii_uppercase, repeat=size))
+
+
+def abridged(items: Iterable[str], limit: int = 8) -> str:
+    """A list for a note, cut short when it is long."""
+    items = list(items)
+    return ", ".join(items[:limit]) + (f" and {len(items) - limit} more" if len(items) > limit else "")
+
+
+def _as_unit(residue: Residue) -> _Unit | None:
+    atoms = {chemistry.wwpdb_atom_name(name): position for name, position in residue.atoms.items()}
+    if not any(name in atoms for name in _BEFORE_LINK + _AFTER_LINK):
+        return None
+    base = chemistry.standard_base(residue.name)
+    if base is None:
+        base = chemistry.base_from_atoms(atoms) or _tabulated_parent(residue.name)
+        if _distance(atoms, "C1'", atoms, "C5") < 2.0 and "N9" not in atoms:
+            atoms = {_PSEUDOURIDINE.get(name, name): position for name, position in atoms.items()}
+        atoms = {_SUBSTITUTES[name]: atoms[name] for name in _SUBSTITUTES if name in atoms} | atoms
+    return _Unit(residue, base, atoms) if base else None
+
+
+def _tabulated_parent(residue_name: str) -> str | None:
+    known = gemmi.find_tabulated_residue(residue_name)
+    base = known.one_letter_code.upper().replace("T", "U").replace("I", "G")
+    return base if known.is_nucleic_acid() and base in chemistry.BASE_ATOMS else None
+
+
+def _distance(atoms: dict[str, Position], name: str, others: dict[str, Position], other: str) -> float:
+    return math.dist(atoms[name], others[other]) if name in atoms and other in others else math.inf
+
+
+def _are_linked(before: _Unit, after: _Unit) -> bool:
+    """Whether O3' is bonded to the next P. Where either is missing, the nearest backbone atoms decide."""
+    if before.residue.chain != after.residue.chain:
+        return False
+    for (back, name), (ahead, other) in product(enumerate(_BEFORE_LINK), enumerate(_AFTER_LINK)):
+        if name in before.atoms and other in after.atoms:
+            reach = LONGEST_LINK + _REACH_PER_BOND * (back + ahead)
+            return math.dist(before.atoms[name], after.atoms[other]) <= reach
+    return False
+
+
+def _connected_pieces(units: Iterable[_Unit]) -> list[list[_Unit]]:
+    pieces: list[list[_Unit]] = []
+    for unit in units:
+        if pieces and _are_linked(pieces[-1][-1], unit):
+            pieces[-1].append(unit)
+        else:
+            pieces.append([unit])
+    return pieces
+
+
+def _is_ligand(piece: list[_Unit]) -> bool:
+    """A lone residue is part of the polymer only as an ordinary nucleotide stranded between two gaps."""
+    unit = piece[0]
+    has_sugar = "C1'" in unit.atoms and "C3'" in unit.atoms
+    return len(piece) == 1 and (unit.residue.is_hetero or unit.is_modified or not has_sugar)
+
+
+def _is_dna(piece: list[_Unit]) -> bool:
+    if any("O2'" in unit.atoms for unit in piece):
+        return False
+    return any(_DNA_NAME.fullmatch(unit.residue.name) for unit in piece) or all(
+        "C2'" in u.atoms for u in piece
+    )
+
+
+def _name_chains(pieces: list[list[_Unit]]) -> tuple[list[_Strand], list[str]]:
+    """Tell chain breaks from 5' ends, and give a new chain name where labels would be blank or ambiguous."""
+    taken = {piece[0].residue.chain for piece in pieces}
+    unused = (name for name in chain_names() if name not in taken)
+    strands: list[_Strand] = []
+    labels: set[tuple[str, int, str]] = set()
+    renamed = []
+    for piece in pieces:
+        follows_break = bool(strands) and _continues(strands[-1].units[-1], piece[0])
+        chain = strands[-1].chain if follows_break else piece[0].residue.chain
+        numbers = [(unit.residue.number, unit.residue.insertion) for unit in piece]
+        if len(set(numbers)) < len(numbers):
+            raise InputError(
+                f"The strand that starts at {piece[0].residue} uses a residue number twice. Renumber it."
+            )
+        if not chain or any((chain, *number) in labels for number in numbers):
+            chain, follows_break = next(unused), False
+            renamed.append(f"{chain} (from {piece[0].residue})")
+        labels.update((chain, *number) for number in numbers)
+        strands.append(_Strand(piece, chain, follows_break))
+    note = f"Strands without a chain name of their own were named {abridged(renamed)}."
+    return strands, [note] if renamed and len(strands) > 1 else []
+
+
+def _continues(before: _Unit, after: _Unit) -> bool:
+    """Whether two unlinked nucleotides flank a break in one chain; if not, the second is a 5' end."""
+    step = after.residue.number - before.residue.number
+    if before.residue.chain != after.residue.chain or step < 0:
+        return False
+    return _five_prime(after) == "phosphate" or (step > 1 and bool(after.residue.chain))
+
+
+def _five_prime(unit: _Unit) -> FivePrime:
+    if "PG" in unit.atoms:
+        return "triphosphate"
+    return "phosphate" if "P" in unit.atoms else "hydroxyl"
+
+
+def _nucleotide(unit: _Unit, strand: int, chain: str) -> Nucleotide:
+    names = [name for name in chemistry.HEAVY_ATOMS[unit.base] if name in unit.atoms]
+    positions = [tuple(unit.atoms[name]) for name in names]
+    if len(set(positions)) < len(positions):
+        raise InputError(
+            f"Two atoms of {unit.residue} have the same coordinates. Delete atoms that were never placed."
+        )
+    atoms = dict(zip(names, np.array(positions), strict=True))
+    return Nucleotide(unit.base, strand, chain, unit.residue.number, unit.residue.insertion, atoms)
+
+
+def _describe_others(residues: list[Residue], dna_length: int) -> str:
+    polymers = Counter({"DNA": dna_length})
+    small: Counter[str] = Counter()
+    for residue in residues:
+        if residue.name.upper() in _WATER_NAMES:
+            small["water"] += 1
+        elif gemmi.find_tabulated_residue(residue.name).is_amino_acid() or (
+            not residue.is_hetero and {"N", "CA", "C"} <= residue.atoms.keys()
+        ):
+            polymers["protein"] += 1
+        else:
+            small[residue.name] += 1
+    parts = [f"{kind} ({length} residues)" for kind, length in polymers.items() if length]
+    return abridged(parts + [f"{copies} {name}" for name, copies in small.items()], limit=12)
+
+
+def _describe_strands(molecule: Molecule, strands: list[_Strand]) -> list[str]:
+    units = [unit for strand in strands for unit in strand.units]
+    aliases = sorted({u.residue.name for u in units if not u.is_modified and u.residue.name != u.base})
+    aliases += sorted(
+        {
+            name
+            for unit in units
+            if not unit.is_modified
+            for name in unit.residue.atoms.keys() - unit.atoms.keys()
+            if chemistry.wwpdb_atom_name(name) in chemistry.HEAVY_ATOMS[unit.base]
+        }
+    )
+    modified = dict.fromkeys(f"{unit.residue.name} as {unit.base}" for unit in units if unit.is_modified)
+    starts = [indices[0] for indices in molecule.strands]
+    breaks = [
+        f"{molecule.label(start - 1)}/{molecule.label(start)}"
+        for start, strand in zip(starts, strands, strict=True)
+        if strand.follows_break
+    ]
+    incomplete = [
+        molecule.label(index)
+        for index, nucleotide in enumerate(molecule.nucleotides)
+        if set(chemistry.HEAVY_ATOMS[nucleotide.base]).difference(
+            nucleotide.atoms, (*chemistry.PHOSPHATE_ATOMS, "O5'") if index in starts else ()
+        )
+    ]
+    notes = {
+        "Mapped to wwPDB names": abridged(aliases),
+        "Modified nucleotides read as their parents, without the extra atoms": abridged(modified, limit=20),
+        "Chain breaks, each starting a new strand": ", ".join(breaks),
+        "Nucleotides with missing atoms": abridged(incomplete),
+    }
+    return [f"{subject}: {items}." for subject, items in notes.items() if items]
