@@ -10,13 +10,14 @@ from typing import cast, get_args
 from cgrna.errors import InputError
 from cgrna.structure.base_pairs import find_canonical_pairs, find_non_canonical_pairs
 from cgrna.structure.bond_list import apply_bond_list
+from cgrna.structure.chains import advice_on_chains
 from cgrna.structure.chemistry import standard_bonds
 from cgrna.structure.hydrogen_bonds import find_hydrogen_bonds
 from cgrna.structure.molecule import BasePair, FivePrime, HydrogenBond, Molecule
 from cgrna.structure.residues import is_structure, read_residues
 from cgrna.structure.secondary import canonical_pairs_from
 from cgrna.structure.sequences import keep_chains, parse_sequence, parse_sequence_file
-from cgrna.structure.strands import abridged, assemble_strands
+from cgrna.structure.strands import assemble_strands
 from cgrna.structure.text import read_text
 
 _PDB_ID = re.compile(r"(pdb_0000)?[1-9][a-z0-9]{3}", re.IGNORECASE)
@@ -52,12 +53,8 @@ def load_molecule(
     else:
         canonical = molecule.canonical_pairs if pairs is None else canonical_pairs_from(pairs, molecule)
         molecule = _with_network(molecule, canonical, [])
-    if molecule.has_atoms and len(groups := _separate_molecules(molecule)) > 1:
-        note = (
-            f"There are {len(groups)} molecules that share no canonical pair: chains "
-            f"{abridged('+'.join(group) for group in groups)}. Pick one with --chain {','.join(groups[0])}."
-        )
-        molecule = replace(molecule, notes=(*molecule.notes, note))
+    if molecule.has_atoms:
+        return replace(molecule, notes=(*molecule.notes, *advice_on_chains(molecule)))
     return molecule
 
 
@@ -102,7 +99,8 @@ def _with_network_from_atoms(molecule: Molecule, dot_bracket: str | None) -> Mol
     found = find_canonical_pairs(molecule.nucleotides)
     native = _with_network(molecule, found, find_hydrogen_bonds(molecule.nucleotides, found))
     if dot_bracket is None:
-        return native
+        note = "The structure has no Watson-Crick or wobble pair. To fold it, give the pairs with --pairs."
+        return native if found else replace(native, notes=(*native.notes, note))
     given = canonical_pairs_from(dot_bracket, native)
     # A native bond survives if its hydrogen and its acceptor are still free once the new pairs have theirs.
     possible = set(find_hydrogen_bonds(molecule.nucleotides, sorted({*found, *given})))
@@ -113,16 +111,3 @@ def _with_network(molecule: Molecule, canonical: list[BasePair], other_bonds: li
     pairs = canonical + find_non_canonical_pairs(molecule.nucleotides, other_bonds)
     bonds = standard_bonds(molecule.nucleotides, canonical) + other_bonds
     return replace(molecule, pairs=tuple(sorted(pairs)), hydrogen_bonds=tuple(sorted(bonds)))
-
-
-def _separate_molecules(molecule: Molecule) -> list[list[str]]:
-    """Chain names, grouped by the canonical pairs that hold them together."""
-    group_of = {nucleotide.chain: nucleotide.chain for nucleotide in molecule.nucleotides}
-    for pair in molecule.canonical_pairs:
-        kept, merged = (group_of[molecule.nucleotides[index].chain] for index in (pair.first, pair.second))
-        if kept != merged:
-            group_of = {chain: kept if group == merged else group for chain, group in group_of.items()}
-    groups: dict[str, list[str]] = {}
-    for chain, group in group_of.items():
-        groups.setdefault(group, []).append(chain)
-    return list(groups.values())

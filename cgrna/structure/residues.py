@@ -146,7 +146,7 @@ def _check_columns(line: str, number: int, path: Path) -> None:
     except ValueError:
         pass
     else:
-        if len(line) >= 54 and line[0] != " " and not line[54:55].isdigit():
+        if len(line) >= 54 and line[0] != " ":
             return
     raise InputError(
         f"{path}, line {number}: columns 31-54 should hold three coordinates, but read {line[30:54]!r}. "

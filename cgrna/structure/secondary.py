@@ -111,15 +111,18 @@ def stems(molecule: Molecule) -> list[list[BasePair]]:
 def dot_bracket(molecule: Molecule) -> str:
     """The canonical pairs in dot-bracket notation, with & between strands.
 
-    Each stem, from the 5' end on, takes the first kind of bracket in which it crosses no other.
+    Stems that cross the fewest others choose first and lone pairs last, so that a tertiary contact,
+    and not the helices it crosses, gets the square brackets. Among equals the 5' stem chooses first.
     """
     symbols = ["."] * len(molecule)
     levels: list[list[BasePair]] = [[] for _ in _OPENING]
-    for stem in stems(molecule):
-        outer = stem[0]
+    runs = stems(molecule)
+    for stem in sorted(
+        runs, key=lambda run: (len(run) == 1, sum(_cross(run[0], other[0]) for other in runs))
+    ):
         for placed, opening, closing in zip(levels, _OPENING, _CLOSING, strict=True):
-            if not any(outer.first < other.second < outer.second for other in placed):
-                placed.append(outer)
+            if not any(_cross(stem[0], other) for other in placed):
+                placed.append(stem[0])
                 for pair in stem:
                     symbols[pair.first], symbols[pair.second] = opening, closing
                 break
@@ -128,3 +131,7 @@ def dot_bracket(molecule: Molecule) -> str:
                 f"The pairs cross more deeply than {len(levels)} kinds of bracket can show. Remove some."
             )
     return "&".join("".join(symbols[strand.start : strand.stop]) for strand in molecule.strands)
+
+
+def _cross(a: BasePair, b: BasePair) -> bool:
+    return a.first < b.first < a.second < b.second or b.first < a.first < b.second < a.second

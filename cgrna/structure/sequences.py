@@ -6,9 +6,9 @@ import re
 from dataclasses import dataclass, field, replace
 
 from cgrna.errors import InputError
+from cgrna.structure.chains import chain_names, select_chains
 from cgrna.structure.molecule import BasePair, FivePrime, Molecule, Nucleotide
 from cgrna.structure.secondary import canonical_pairs_from
-from cgrna.structure.strands import chain_names, select_chains
 
 _END_MARK = re.compile(r"^5['\u2019\u2032]-?|-?3['\u2019\u2032]$")
 _NOT_A_BASE = re.compile(r"[^ACGUTacgut]")

@@ -5,26 +5,27 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import count, product
-from string import ascii_uppercase
+from itertools import pairwise, product
 
 import gemmi
 import numpy as np
 
 from cgrna.errors import InputError
 from cgrna.structure import chemistry
+from cgrna.structure.chains import abridged, chain_names, select_chains
 from cgrna.structure.molecule import FivePrime, Molecule, Nucleotide
 from cgrna.structure.residues import Position, Residue
 
 LONGEST_LINK = 2.5  # Å from O3' to P; the bond is 1.6 Å, and unbonded atoms stay beyond 3 Å
+LONGEST_STRAINED_LINK = 4.5  # Å, allowed where the numbering also says that the chain goes on
 _REACH_PER_BOND = 1.2  # Å along an extended backbone
 _BEFORE_LINK = ("O3'", "C3'", "C4'")
 _AFTER_LINK = ("P", "O5'", "C5'", "C4'")
 
 _DNA_NAME = re.compile(r"D[ACGTU][35N]?|T|THY", re.IGNORECASE)
-_WATER_NAMES = {"HOH", "DOD", "H2O", "WAT", "SOL", "TIP", "TIP3", "TIP4", "SPC", "T3P", "T4P"}
+_WATER_NAMES = {"HOH", "DOD", "H2O", "WAT", "SOL", "TIP", "TIP3", "TIP4", "SPC", "T3P", "T4P", "HO4"}
 _SUBSTITUTES = {"S2": "O2", "S4": "O4", "S6": "O6", "S1P": "OP1", "S2P": "OP2", "SP1": "OP1", "SP2": "OP2"}
 # Pseudouridine hangs from C5. Turned about the N3-C6 axis, its ring lies on that of uridine.
 _PSEUDOURIDINE = {"C5": "N1", "N1": "C5", "C4": "C2", "C2": "C4", "O4": "O2", "O2": "O4"}
@@ -80,33 +81,9 @@ def assemble_strands(
     return replace(molecule, notes=(*notes, *_describe_strands(molecule, strands)))
 
 
-def select_chains(available: list[str], wanted: str | None) -> set[str]:
-    """The chains named in a comma-separated list, or all of them."""
-    if wanted is None:
-        return set(available)
-    names = [name.strip() for name in wanted.split(",")]
-    for name in names:
-        if name not in available:
-            raise InputError(
-                f"There is no RNA chain {name!r}. Choose from {', '.join(dict.fromkeys(available))}."
-            )
-    return set(names)
-
-
-def chain_names() -> Iterator[str]:
-    """A, B, ... Z, AA, AB, ..."""
-    return ("".join(letters) for size in count(1) for letters in product(ascii_uppercase, repeat=size))
-
-
-def abridged(items: Iterable[str], limit: int = 8) -> str:
-    """A list for a note, cut short when it is long."""
-    items = list(items)
-    return ", ".join(items[:limit]) + (f" and {len(items) - limit} more" if len(items) > limit else "")
-
-
 def _as_unit(residue: Residue) -> _Unit | None:
     atoms = {chemistry.wwpdb_atom_name(name): position for name, position in residue.atoms.items()}
-    if not any(name in atoms for name in _BEFORE_LINK + _AFTER_LINK):
+    if "C1'" not in atoms and "C4'" not in atoms:
         return None
     base = chemistry.standard_base(residue.name)
     if base is None:
@@ -131,6 +108,10 @@ def _are_linked(before: _Unit, after: _Unit) -> bool:
     """Whether O3' is bonded to the next P. Where either is missing, the nearest backbone atoms decide."""
     if before.residue.chain != after.residue.chain:
         return False
+    # Predicted models often stretch the bond. A third free oxygen on P marks a true nick.
+    goes_on = after.residue.number == before.residue.number + 1 and "OP3" not in after.atoms
+    if goes_on and _distance(before.atoms, "O3'", after.atoms, "P") <= LONGEST_STRAINED_LINK:
+        return True
     for (back, name), (ahead, other) in product(enumerate(_BEFORE_LINK), enumerate(_AFTER_LINK)):
         if name in before.atoms and other in after.atoms:
             reach = LONGEST_LINK + _REACH_PER_BOND * (back + ahead)
@@ -184,7 +165,7 @@ def _name_chains(pieces: list[list[_Unit]]) -> tuple[list[_Strand], list[str]]:
         labels.update((chain, *number) for number in numbers)
         strands.append(_Strand(piece, chain, follows_break))
     note = f"Strands without a chain name of their own were named {abridged(renamed)}."
-    return strands, [note] if renamed and len(strands) > 1 else []
+    return strands, [note] if renamed and len({strand.chain for strand in strands}) > 1 else []
 
 
 def _continues(before: _Unit, after: _Unit) -> bool:
@@ -196,7 +177,7 @@ def _continues(before: _Unit, after: _Unit) -> bool:
 
 
 def _five_prime(unit: _Unit) -> FivePrime:
-    if "PG" in unit.atoms:
+    if "PG" in unit.atoms or unit.residue.name == f"{unit.base}TP":
         return "triphosphate"
     return "phosphate" if "P" in unit.atoms else "hydroxyl"
 
@@ -215,6 +196,7 @@ def _nucleotide(unit: _Unit, strand: int, chain: str) -> Nucleotide:
 def _describe_others(residues: list[Residue], dna_length: int) -> str:
     polymers = Counter({"DNA": dna_length})
     small: Counter[str] = Counter()
+    fragments = []
     for residue in residues:
         if residue.name.upper() in _WATER_NAMES:
             small["water"] += 1
@@ -222,9 +204,13 @@ def _describe_others(residues: list[Residue], dna_length: int) -> str:
             not residue.is_hetero and {"N", "CA", "C"} <= residue.atoms.keys()
         ):
             polymers["protein"] += 1
+        elif chemistry.standard_base(residue.name) and not residue.is_hetero:
+            fragments.append(str(residue))
         else:
             small[residue.name] += 1
     parts = [f"{kind} ({length} residues)" for kind, length in polymers.items() if length]
+    if fragments:
+        parts.append(f"nucleotides with too little backbone ({abridged(fragments)})")
     return abridged(parts + [f"{copies} {name}" for name, copies in small.items()], limit=12)
 
 
@@ -247,6 +233,11 @@ def _describe_strands(molecule: Molecule, strands: list[_Strand]) -> list[str]:
         for start, strand in zip(starts, strands, strict=True)
         if strand.follows_break
     ]
+    stretched = [
+        f"{molecule.label(index - 1)}/{molecule.label(index)}"
+        for index, (before, after) in enumerate(pairwise(units), start=1)
+        if index not in starts and LONGEST_LINK < _distance(before.atoms, "O3'", after.atoms, "P") < math.inf
+    ]
     incomplete = [
         molecule.label(index)
         for index, nucleotide in enumerate(molecule.nucleotides)
@@ -258,6 +249,7 @@ def _describe_strands(molecule: Molecule, strands: list[_Strand]) -> list[str]:
         "Mapped to wwPDB names": abridged(aliases),
         "Modified nucleotides read as their parents, without the extra atoms": abridged(modified, limit=20),
         "Chain breaks, each starting a new strand": ", ".join(breaks),
+        "Overlong O3'-P links, kept as bonds": abridged(stretched),
         "Nucleotides with missing atoms": abridged(incomplete),
     }
     return [f"{subject}: {items}." for subject, items in notes.items() if items]
