@@ -208,7 +208,7 @@ def _describe_others(residues: list[Residue], dna_length: int) -> str:
             fragments.append(str(residue))
         else:
             small[residue.name] += 1
-    parts = [f"{kind} ({length} residues)" for kind, length in polymers.items() if length]
+    parts = [f"{kind} ({length} residue{'s' * (length > 1)})" for kind, length in polymers.items() if length]
     if fragments:
         parts.append(f"nucleotides with too little backbone ({abridged(fragments)})")
     return abridged(parts + [f"{copies} {name}" for name, copies in small.items()], limit=12)
