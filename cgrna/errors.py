@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class SimulationError(RuntimeError):
     """A calculation could not give a trustworthy result. The message says what to change."""
+
+
+class Interrupted(RuntimeError):
+    """A run was asked to stop, and did so at a checkpoint."""

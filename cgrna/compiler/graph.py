@@ -2,11 +2,13 @@
 
 A node's `key` is a digest of its operation and operands. Equal sub-expressions therefore share a
 key however they were reached, and the key of an output identifies the whole computation behind it.
-Signs are moved outward and commuting operands are ordered, so that a - b and b - a share a node.
+Signs and factors of two are moved outward and commuting operands are ordered, so that a - b and
+b - a share a node, and the twos and halves of derivatives cancel.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from hashlib import blake2b
 from typing import Any, NoReturn, TypeAlias
@@ -83,7 +85,7 @@ class Scalar:
         return self.operands[0] if self.operation == "negate" else apply("negate", self)
 
     def __abs__(self) -> Scalar:
-        return apply("abs", _split_sign(self)[1])
+        return apply("abs", -self if self.operation == "negate" else self)
 
     def __pow__(self, exponent: Number) -> Scalar:
         power = lift(exponent)
@@ -140,35 +142,53 @@ def is_constant(node: Scalar, value: float) -> bool:
     return node.operation == "constant" and node.value == value
 
 
-def _split_sign(node: Scalar) -> tuple[bool, Scalar]:
-    if node.operation == "negate" or (node.operation == "constant" and node.value < 0):
-        return True, -node
-    return False, node
+def _split_factor(node: Scalar) -> tuple[float, Scalar]:
+    """A node as a signed power of two times the rest. Moving such a factor changes no rounding."""
+    if node.operation == "negate":
+        factor, rest = _split_factor(node.operands[0])
+        return -factor, rest
+    if node.operation == "constant":
+        exact = abs(math.frexp(node.value)[0]) == 0.5
+        return (node.value, lift(1)) if exact else (math.copysign(1, node.value), lift(abs(node.value)))
+    if node.operation == "multiply" and node.operands[0].operation == "constant":
+        factor, rest = _split_factor(node.operands[0])
+        if is_constant(rest, 1):
+            return factor, node.operands[1]
+    return 1.0, node
 
 
-def _ordered(a: Scalar, b: Scalar) -> list[tuple[bool, Scalar]]:
-    return sorted((_split_sign(a), _split_sign(b)), key=lambda signed: signed[1].key)
+def _scaled(factor: float, node: Scalar) -> Scalar:
+    if factor == 0:
+        return lift(0)
+    size = node if abs(factor) == 1 else apply("multiply", abs(factor), node)
+    return size if factor > 0 else -size
+
+
+def _ordered(a: Scalar, b: Scalar) -> list[tuple[float, Scalar]]:
+    return sorted((_split_factor(a), _split_factor(b)), key=lambda split: split[1].key)
 
 
 def _add(a: Scalar, b: Scalar) -> Scalar:
     if is_constant(a, 0) or is_constant(b, 0):
         return b if is_constant(a, 0) else a
-    (negative, first), (other_negative, second) = _ordered(a, b)
-    if first.key == second.key:
-        return 2 * a if negative == other_negative else lift(0)
-    total = apply("add", first, second if negative == other_negative else -second)
-    return -total if negative else total
+    (factor, first), (other_factor, second) = _ordered(a, b)
+    common = factor if abs(factor) == abs(other_factor) else math.copysign(1, factor)
+    if first.key == second.key and abs(factor) == abs(other_factor):
+        return _scaled(factor + other_factor, first)
+    return _scaled(common, apply("add", _scaled(factor / common, first), _scaled(other_factor / common, second)))
 
 
 def _multiply(a: Scalar, b: Scalar) -> Scalar:
-    (negative, first), (other_negative, second) = _ordered(a, b)
-    if is_constant(first, 0) or is_constant(second, 0):
+    if is_constant(a, 0) or is_constant(b, 0):
         return lift(0)
+    (factor, first), (other_factor, second) = _ordered(a, b)
     if is_constant(first, 1) or is_constant(second, 1):
-        product = second if is_constant(first, 1) else first
-    else:
-        product = apply("multiply", first, second)
-    return product if negative == other_negative else -product
+        return _scaled(factor * other_factor, second if is_constant(first, 1) else first)
+    for constant, rest in (first, second), (second, first):
+        if constant.operation == "constant":
+            size = apply("multiply", abs(factor * other_factor) * constant.value, rest)
+            return _scaled(math.copysign(1, factor * other_factor), size)
+    return _scaled(factor * other_factor, apply("multiply", first, second))
 
 
 def _reciprocal(x: Scalar) -> Scalar:

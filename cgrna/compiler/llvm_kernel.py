@@ -14,9 +14,7 @@ from cgrna.compiler.layout import Layout
 from cgrna.compiler.llvm_vectors import VectorWriter
 from cgrna.compiler.polynomials import polynomial_rules
 
-_ATTRIBUTES = (
-    'nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512" "reciprocal-estimates"="vec-sqrtf"'
-)
+_ATTRIBUTES = 'nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512" "reciprocal-estimates"="vec-sqrtf"'
 
 
 def emit(kernel: Kernel, layout: Layout, rows_at_once: int, symbol: str) -> str:

@@ -57,10 +57,15 @@ def _toolchain() -> bytes:
 
 
 def _rows_at_once(kernel: Kernel, layout: Layout) -> int:
+    """A short formula is one chain of dependent instructions, which AVX-512's 32 registers have room
+    to interleave for several rows. A long one has parallel work of its own, and would only spill."""
     if layout.replicas == 1:
         return LANES if layout.dtype == "float32" else LANES // 2
-    size = len(in_order(kernel.roots))
-    return int(os.environ.get("ROWS", 1)) if kernel.active is None and size > 0 else 1
+    if layout.dtype != "float32" or "+avx512f" not in _processor()[1]:
+        return 1
+    if kernel.active is not None and len(in_order(kernel.roots)) < 80:
+        return 1  # nearly all its time goes into skipping rows, which works best one at a time
+    return 4 if kernel.slots <= 4 else 1
 
 
 def _machine_code(source: str) -> bytes:

@@ -36,7 +36,7 @@ class Call:
 
 def bind(kernel: Kernel, layout: Layout, table: RowTable, arrays: Mapping[str, np.ndarray]) -> Call:
     """Compile `kernel` and attach it to a table of rows and to arrays made by `layout`."""
-    used = [table.count, table.indices, *(arrays[name] for name in kernel.arrays)]
+    used: list[np.ndarray] = [table.count, table.indices, *(arrays[name] for name in kernel.arrays)]
     return Call(address_of(kernel, layout), np.array([array.ctypes.data for array in used], np.int64), used)
 
 

@@ -41,9 +41,7 @@ def find_canonical_pairs(nucleotides: Sequence[Nucleotide]) -> list[BasePair]:
     return sorted(pairs)
 
 
-def find_non_canonical_pairs(
-    nucleotides: Sequence[Nucleotide], other_bonds: Iterable[HydrogenBond]
-) -> list[BasePair]:
+def find_non_canonical_pairs(nucleotides: Sequence[Nucleotide], other_bonds: Iterable[HydrogenBond]) -> list[BasePair]:
     """Bases joined by a bond outside the canonical pairs, and coplanar if they have atoms."""
     joined = sorted(
         {

@@ -13,9 +13,7 @@ from cgrna.structure.base_pairs import find_non_canonical_pairs
 from cgrna.structure.molecule import BasePair, HydrogenBond, Molecule
 from cgrna.structure.text import read_text
 
-_LABEL = re.compile(
-    r"(?:(?P<chain>[^:]+):)?(?P<base>[ACGUacgu])?(?P<number>-?[0-9]{1,9})(?P<insertion>[A-Za-z]?)"
-)
+_LABEL = re.compile(r"(?:(?P<chain>[^:]+):)?(?P<base>[ACGUacgu])?(?P<number>-?[0-9]{1,9})(?P<insertion>[A-Za-z]?)")
 _SEPARATORS = re.compile(r'[\s,;"]+')
 
 
@@ -99,9 +97,7 @@ def _parse_atom(molecule: Molecule, label: str, name: str) -> tuple[int, str]:
     polar = [atom for atom in chemistry.HEAVY_ATOMS[molecule.nucleotides[index].base] if atom[0] in "NO"]
     atom = chemistry.wwpdb_atom_name(name)
     if atom not in polar:
-        raise InputError(
-            f"{molecule.label(index)} has no nitrogen or oxygen {name}. Choose from {', '.join(polar)}."
-        )
+        raise InputError(f"{molecule.label(index)} has no nitrogen or oxygen {name}. Choose from {', '.join(polar)}.")
     return index, atom
 
 

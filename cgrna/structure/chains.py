@@ -21,9 +21,7 @@ def select_chains(available: list[str], wanted: str | None) -> set[str]:
     names = [name.strip() for name in wanted.split(",")]
     for name in names:
         if name not in available:
-            raise InputError(
-                f"There is no RNA chain {name!r}. Choose from {', '.join(dict.fromkeys(available))}."
-            )
+            raise InputError(f"There is no RNA chain {name!r}. Choose from {', '.join(dict.fromkeys(available))}.")
     return set(names)
 
 

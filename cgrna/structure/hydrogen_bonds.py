@@ -133,9 +133,7 @@ def _donors_and_acceptors(nucleotides: Sequence[Nucleotide]) -> tuple[_Sites, _S
     return _joined(donors), _joined(acceptors)
 
 
-def _outward_sites(
-    nucleotides: Sequence[Nucleotide], indices: list[int], atom: str, *carriers: str
-) -> _Sites:
+def _outward_sites(nucleotides: Sequence[Nucleotide], indices: list[int], atom: str, *carriers: str) -> _Sites:
     chosen = [nucleotides[index] for index in indices]
     positions = atom_positions(chosen, atom)
     behind = np.mean([atom_positions(chosen, carrier) for carrier in carriers], axis=0)

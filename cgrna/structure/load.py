@@ -41,9 +41,7 @@ def load_molecule(
     if five_prime is not None and five_prime not in get_args(FivePrime):
         raise InputError(f"{five_prime!r} is not a 5' end. Choose from {', '.join(get_args(FivePrime))}.")
     if pairs is not None and hydrogen_bonds is not None:
-        raise InputError(
-            "A hydrogen-bond list fixes the pairs too. Give the list or the dot-bracket, not both."
-        )
+        raise InputError("A hydrogen-bond list fixes the pairs too. Give the list or the dot-bracket, not both.")
     own_pairs = pairs is None and hydrogen_bonds is None
     molecule = _read(source, chain, cast("FivePrime | None", five_prime), own_pairs)
     if hydrogen_bonds is not None:

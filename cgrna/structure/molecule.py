@@ -6,6 +6,7 @@ Nucleotides are indexed from 0 over all strands, 5' to 3'.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 from typing import Literal
 
@@ -74,7 +75,7 @@ class Molecule:
     def has_atoms(self) -> bool:
         return any(nucleotide.atoms for nucleotide in self.nucleotides)
 
-    @property
+    @cached_property
     def strands(self) -> list[range]:
         """The nucleotide indices of each strand."""
         runs = groupby(range(len(self)), key=lambda index: self.nucleotides[index].strand)
@@ -90,9 +91,12 @@ class Molecule:
         """The Watson-Crick and wobble pairs: the secondary structure."""
         return [pair for pair in self.pairs if pair.kind != "non-canonical"]
 
+    @cached_property
+    def _has_several_chains(self) -> bool:
+        return len({nucleotide.chain for nucleotide in self.nucleotides}) > 1
+
     def label(self, index: int) -> str:
         """A nucleotide as its owner would name it: G4, or B:G4 when there are several chains."""
         nucleotide = self.nucleotides[index]
-        several = any(other.chain != nucleotide.chain for other in self.nucleotides)
-        prefix = f"{nucleotide.chain}:" if several else ""
+        prefix = f"{nucleotide.chain}:" if self._has_several_chains else ""
         return f"{prefix}{nucleotide.base}{nucleotide.number}{nucleotide.insertion}"

@@ -46,9 +46,7 @@ def is_structure(text: str, path: Path) -> bool:
 
 def read_residues(text: str, path: Path) -> tuple[list[Residue], list[str]]:
     """The residues of a structure file in its own order, and notes on what was passed over."""
-    residues, notes = (
-        (_read_gro(text, path), []) if _GRO_SUFFIX.search(path.name) else _read_wwpdb(text, path)
-    )
+    residues, notes = (_read_gro(text, path), []) if _GRO_SUFFIX.search(path.name) else _read_wwpdb(text, path)
     if not residues:
         raise InputError(f"{path} holds no atoms. Give a PDB or mmCIF file with ATOM records.")
     for residue in residues:

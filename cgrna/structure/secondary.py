@@ -60,9 +60,7 @@ def _check_lengths(given: Sequence[int], strand_lengths: Sequence[int]) -> None:
     ends = list(accumulate(strand_lengths[:-1]))
     for position in accumulate(given[:-1]):
         if position not in ends:
-            cure = (
-                f"Strands meet after position {', '.join(map(str, ends))}; move it." if ends else "Remove it."
-            )
+            cure = f"Strands meet after position {', '.join(map(str, ends))}; move it." if ends else "Remove it."
             raise InputError(f"The dot-bracket has & after position {position}, where no strand ends. {cure}")
 
 
@@ -117,9 +115,7 @@ def dot_bracket(molecule: Molecule) -> str:
     symbols = ["."] * len(molecule)
     levels: list[list[BasePair]] = [[] for _ in _OPENING]
     runs = stems(molecule)
-    for stem in sorted(
-        runs, key=lambda run: (len(run) == 1, sum(_cross(run[0], other[0]) for other in runs))
-    ):
+    for stem in sorted(runs, key=lambda run: (len(run) == 1, sum(_cross(run[0], other[0]) for other in runs))):
         for placed, opening, closing in zip(levels, _OPENING, _CLOSING, strict=True):
             if not any(_cross(stem[0], other) for other in placed):
                 placed.append(stem[0])
@@ -127,9 +123,7 @@ def dot_bracket(molecule: Molecule) -> str:
                     symbols[pair.first], symbols[pair.second] = opening, closing
                 break
         else:
-            raise InputError(
-                f"The pairs cross more deeply than {len(levels)} kinds of bracket can show. Remove some."
-            )
+            raise InputError(f"The pairs cross more deeply than {len(levels)} kinds of bracket can show. Remove some.")
     return "&".join("".join(symbols[strand.start : strand.stop]) for strand in molecule.strands)
 
 

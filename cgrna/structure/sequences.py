@@ -33,8 +33,7 @@ def parse_sequence(name: str, text: str) -> Molecule:
     letters = "".join(strands)
     if wrong := _NOT_A_BASE.search(letters):
         raise InputError(
-            f"The sequence has {wrong[0]!r} at position {wrong.start() + 1}. "
-            "Use A, C, G and U, with & between strands."
+            f"The sequence has {wrong[0]!r} at position {wrong.start() + 1}. Use A, C, G and U, with & between strands."
         )
     if not all(strands):
         raise InputError("The sequence, or one of its strands, is empty. Give bases on both sides of any &.")
@@ -44,9 +43,7 @@ def parse_sequence(name: str, text: str) -> Molecule:
         for number, base in enumerate(strand.upper().replace("T", "U"), start=1)
     )
     five_prime: tuple[FivePrime, ...] = tuple("hydroxyl" for _ in strands)
-    return Molecule(
-        name, nucleotides, five_prime, notes=("T was read as U.",) if "T" in letters.upper() else ()
-    )
+    return Molecule(name, nucleotides, five_prime, notes=("T was read as U.",) if "T" in letters.upper() else ())
 
 
 def parse_sequence_file(name: str, text: str, *, with_pairs: bool = True) -> Molecule:
@@ -55,9 +52,7 @@ def parse_sequence_file(name: str, text: str, *, with_pairs: bool = True) -> Mol
     molecule = parse_sequence(name, "&".join(record.sequence for record in records))
     notes = list(molecule.notes)
     if len(records) > 1:
-        notes.append(
-            f"The {len(records)} records are read as strands of one system; --chain A picks the first."
-        )
+        notes.append(f"The {len(records)} records are read as strands of one system; --chain A picks the first.")
     if not (with_pairs and any(record.structure_lines for record in records)):
         return replace(molecule, notes=tuple(notes))
     structures = []
@@ -82,9 +77,7 @@ def _records(text: str) -> list[_Record]:
             if has_header or record.sequence:
                 records.append(_Record())
             has_header = True
-        elif (
-            record.structure_lines and not _NOT_A_BASE.search(line.replace("&", "")) and _is_complete(record)
-        ):
+        elif record.structure_lines and not _NOT_A_BASE.search(line.replace("&", "")) and _is_complete(record):
             records.append(_Record(line))
         elif record.structure_lines or (record.sequence and _STRUCTURE_LINE.match(line)):
             record.structure_lines.append(_ENERGY.sub("", line))

@@ -51,9 +51,7 @@ class _Strand:
     follows_break: bool
 
 
-def assemble_strands(
-    name: str, residues: list[Residue], chain: str | None, five_prime: FivePrime | None
-) -> Molecule:
+def assemble_strands(name: str, residues: list[Residue], chain: str | None, five_prime: FivePrime | None) -> Molecule:
     """The RNA among a file's residues, without pairs or hydrogen bonds.
 
     `chain` keeps the chains it lists. `five_prime` replaces what the atoms show at true 5' ends.
@@ -139,9 +137,7 @@ def _is_ligand(piece: list[_Unit]) -> bool:
 def _is_dna(piece: list[_Unit]) -> bool:
     if any("O2'" in unit.atoms for unit in piece):
         return False
-    return any(_DNA_NAME.fullmatch(unit.residue.name) for unit in piece) or all(
-        "C2'" in u.atoms for u in piece
-    )
+    return any(_DNA_NAME.fullmatch(unit.residue.name) for unit in piece) or all("C2'" in u.atoms for u in piece)
 
 
 def _name_chains(pieces: list[list[_Unit]]) -> tuple[list[_Strand], list[str]]:
@@ -156,9 +152,7 @@ def _name_chains(pieces: list[list[_Unit]]) -> tuple[list[_Strand], list[str]]:
         chain = strands[-1].chain if follows_break else piece[0].residue.chain
         numbers = [(unit.residue.number, unit.residue.insertion) for unit in piece]
         if len(set(numbers)) < len(numbers):
-            raise InputError(
-                f"The strand that starts at {piece[0].residue} uses a residue number twice. Renumber it."
-            )
+            raise InputError(f"The strand that starts at {piece[0].residue} uses a residue number twice. Renumber it.")
         if not chain or any((chain, *number) in labels for number in numbers):
             chain, follows_break = next(unused), False
             renamed.append(f"{chain} (from {piece[0].residue})")
@@ -186,9 +180,7 @@ def _nucleotide(unit: _Unit, strand: int, chain: str) -> Nucleotide:
     names = [name for name in chemistry.HEAVY_ATOMS[unit.base] if name in unit.atoms]
     positions = [tuple(unit.atoms[name]) for name in names]
     if len(set(positions)) < len(positions):
-        raise InputError(
-            f"Two atoms of {unit.residue} have the same coordinates. Delete atoms that were never placed."
-        )
+        raise InputError(f"Two atoms of {unit.residue} have the same coordinates. Delete atoms that were never placed.")
     atoms = dict(zip(names, np.array(positions), strict=True))
     return Nucleotide(unit.base, strand, chain, unit.residue.number, unit.residue.insertion, atoms)
 

@@ -41,9 +41,7 @@ def test_any_pairing_survives_a_round_trip(seed):
     pairs = sorted((first, second) for first, second in ends if second - first > 3)
     bases = iter("C" if any(index == second for _, second in pairs) else "G" for index in range(sum(lengths)))
     sequence = "&".join("".join(next(bases) for _ in range(length)) for length in lengths)
-    molecule = replace(
-        load_molecule(sequence), pairs=tuple(BasePair(*pair, "watson-crick") for pair in pairs)
-    )
+    molecule = replace(load_molecule(sequence), pairs=tuple(BasePair(*pair, "watson-crick") for pair in pairs))
     assert load_molecule(sequence, pairs=dot_bracket(molecule)).pairs == molecule.pairs
 
 

@@ -17,9 +17,7 @@ from cgrna.structure.secondary import dot_bracket
 
 
 def fragment(base, strand, atoms):
-    return Nucleotide(
-        base, strand, "A", strand, atoms={name: np.array(xyz, float) for name, xyz in atoms.items()}
-    )
+    return Nucleotide(base, strand, "A", strand, atoms={name: np.array(xyz, float) for name, xyz in atoms.items()})
 
 
 def imino():
@@ -117,9 +115,7 @@ def test_a_given_pair_takes_its_atoms_from_other_bonds(mismatched):
 @pytest.mark.parametrize("source", ["ladder", "tRNA"])
 def test_pairs_and_bonds_do_not_depend_on_the_frame(request, source, seed):
     get = request.getfixturevalue
-    molecule = load_molecule(
-        get("mismatched") if source == "ladder" else get("shared") / "data/structures/1ehz.pdb"
-    )
+    molecule = load_molecule(get("mismatched") if source == "ladder" else get("shared") / "data/structures/1ehz.pdb")
     random = np.random.default_rng(seed)
     rotation, shift = Rotation.from_quat(random.normal(size=4)).as_matrix(), random.normal(0, 300, 3)
     moved = [

@@ -18,9 +18,7 @@ def test_strands_become_lettered_chains_numbered_from_one():
 def test_pairs_carry_their_textbook_bonds():
     molecule = load_molecule("GAU&GUC", pairs="(((&)))", five_prime="triphosphate")
     assert [pair.kind for pair in molecule.pairs] == ["watson-crick", "watson-crick", "wobble"]
-    bonds = [
-        f"{bond.first}{bond.second} {bond.first_atom}-{bond.second_atom}" for bond in molecule.hydrogen_bonds
-    ]
+    bonds = [f"{bond.first}{bond.second} {bond.first_atom}-{bond.second_atom}" for bond in molecule.hydrogen_bonds]
     assert bonds == ["05 N1-N3", "05 N2-O2", "05 O6-N4", "14 N1-N3", "14 N6-O4", "23 N3-O6", "23 O2-N1"]
     assert molecule.five_prime == ("triphosphate", "triphosphate")
 

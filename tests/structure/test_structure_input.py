@@ -135,9 +135,7 @@ def alanine():
 
 
 def dna():
-    residues = [
-        replace(residue, name="D" + residue.name, chain="D").moved([40, 0, 0]) for residue in duplex()[:3]
-    ]
+    residues = [replace(residue, name="D" + residue.name, chain="D").moved([40, 0, 0]) for residue in duplex()[:3]]
     for residue in residues:
         residue.remove("O2'")
     return residues

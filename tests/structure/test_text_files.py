@@ -11,9 +11,7 @@ CONTENT = "> séquence at 37 °C\nGGGAAACCC\n"
 
 @pytest.mark.parametrize("compress", [bytes, gzip.compress])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_text_is_the_same_however_it_was_saved(tmp_path, encoding, line_end, compress):
     path = tmp_path / "file"
     path.write_bytes(compress(CONTENT.replace("\n", line_end).encode(encoding)))

@@ -1,0 +1,3 @@
+from cgrna.cli.main import main
+
+main()

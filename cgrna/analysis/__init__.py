@@ -1,0 +1,1 @@
+"""From samples to answers: reweighting, melting curves, convergence and folding."""

@@ -1,0 +1,91 @@
+"""Read melting temperatures and stabilities off the curves. Each comes as an array of replicates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from cgrna.analysis.melting_curves import Curves
+from cgrna.analysis.reweighting import standard_error
+
+SMALLEST_PROMINENCE = 0.02  # of the heat capacity's whole range; a peak must also exceed twice its error
+LINEAR_SALT_LIMIT = 0.12  # mol/L; dG is linear in ln(salt) up to about here
+
+
+def value_at(temperatures: np.ndarray, curve: np.ndarray, temperature: float, derivative: int = 0) -> np.ndarray:
+    """A [replicate, temperature] curve or its slope at one temperature; NaN outside the range."""
+    if not temperatures[0] <= temperature <= temperatures[-1]:
+        return np.full(len(curve), np.nan)
+    near = np.sort(np.argsort(abs(temperatures - temperature))[:4])
+    return make_interp_spline(temperatures[near], curve[:, near].T, check_finite=False)(temperature, derivative)
+
+
+def crossing(temperatures: np.ndarray, curve: np.ndarray, start: int = 0) -> np.ndarray:
+    """Where a curve first falls through zero, from index `start` on.
+
+    The replicates follow from their values at that temperature, so none can jump to another crossing.
+    """
+    falls = start + np.flatnonzero((curve[0, start:-1] > 0) & (curve[0, start + 1 :] <= 0))
+    if not len(falls):
+        return np.full(len(curve), np.nan)
+    left, right = curve[:, falls[0]], curve[:, falls[0] + 1]
+    share = left[0] / (left[0] - right[0])
+    shifts = (left + share * (right - left)) / (left[0] - right[0])
+    return temperatures[falls[0]] + (share + shifts) * (temperatures[1] - temperatures[0])
+
+
+def peaks(temperatures: np.ndarray, heat_capacity: np.ndarray) -> list[np.ndarray]:
+    """The temperatures of the peaks that stand out of the noise, tallest first."""
+    from scipy.signal import find_peaks
+
+    estimate = heat_capacity[0]
+    if not np.isfinite(estimate).all():
+        return []
+    tops, shape = find_peaks(estimate, prominence=SMALLEST_PROMINENCE * np.ptp(estimate))
+    found = []
+    for top, left, right in zip(tops, shape["left_bases"], shape["right_bases"], strict=True):
+        prominence = heat_capacity[:, top] - heat_capacity[:, left if estimate[left] > estimate[right] else right]
+        if not prominence[0] < 2 * standard_error(prominence):
+            middles = (temperatures[1:] + temperatures[:-1]) / 2
+            found.append((estimate[top], crossing(middles, np.diff(heat_capacity, axis=1), top - 1)))
+    return [temperature for _, temperature in sorted(found, key=lambda peak: -peak[0])]
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """Temperatures in kelvin; NaN where the range holds none. dH and dS are those of folding at Tm."""
+
+    tm: np.ndarray
+    peaks: list[np.ndarray]
+    stem_midpoints: list[np.ndarray]
+    dg_zero: np.ndarray
+    dh: np.ndarray
+    ds: np.ndarray
+
+
+def transitions(curves: Curves, is_duplex: bool) -> Transitions:
+    """Tm is the tallest heat-capacity peak, or for a duplex the point where half the strands are bound.
+
+    A strand unstacks with a broad peak of its own, so there is no Tm unless some stem melts in the range.
+    """
+    temperatures = curves.temperatures
+    midpoints = [crossing(temperatures, stem - 0.5) for stem in np.moveaxis(curves.stem_fractions, -1, 0)]
+    tops = peaks(temperatures, curves.heat_capacity)
+    tm = np.full(len(curves.dg), np.nan)
+    if is_duplex:
+        tm = crossing(temperatures, curves.folded - 0.5)
+    elif tops and any(np.isfinite(midpoint[0]) for midpoint in midpoints):
+        tm = tops[0]
+    ds = -value_at(temperatures, curves.dg, tm[0], derivative=1)
+    dh = value_at(temperatures, curves.dg, tm[0]) + tm[0] * ds
+    return Transitions(tm, sorted(tops, key=lambda top: top[0]), midpoints, crossing(temperatures, -curves.dg), dh, ds)
+
+
+def salt_slope(salts: np.ndarray, dg: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
+    """k_c of ddG = -k_c ln(c / c0) (Eq. 20), from [replicate, salt], and the range of salts fitted."""
+    linear = salts <= LINEAR_SALT_LIMIT
+    fitted = linear if linear.sum() >= 2 else np.ones(len(salts), bool)
+    centred = np.log(salts[fitted]) - np.log(salts[fitted]).mean()
+    return -dg[:, fitted] @ centred / (centred @ centred), (salts[fitted].min(), salts[fitted].max())

@@ -1,0 +1,60 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def _about(panel: str, text: str, metavar: str, *names: str) -> Any:
+    return Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+def molecule(text: str, metavar: str) -> Any:
+    return _about("Molecule", text, metavar)
+
+
+def advanced(text: str, metavar: str = "N", *names: str) -> Any:
+    return _about("Advanced", text, metavar, *names)
+
+
+Source = Annotated[
+    str,
+    Argument(metavar="INPUT", help="A PDB, mmCIF, FASTA or Vienna file, or a sequence with & between strands."),
+]
+Folder = Annotated[Path, Argument(metavar="DIR", help="The folder of an earlier run.")]
+
+Pairs = Annotated[str | None, molecule('Base pairs in dot-bracket notation, in quotes: "(((...)))".', "DOTS")]
+Chain = Annotated[str | None, molecule("The chains to keep, such as A or A,B.", "NAMES")]
+FivePrime = Annotated[str | None, molecule("The 5' end: hydroxyl, phosphate or triphosphate.", "END")]
+HydrogenBonds = Annotated[Path | None, molecule("Your own list of hydrogen bonds; `info --out` writes one.", "FILE")]
+Model = Annotated[str, molecule("The force field: tis, or a TOML file.", "NAME")]
+
+Temperature = Annotated[str, Option(help="Such as 37C or 310K.", metavar="T")]
+Salt = Annotated[str, Option(help="Monovalent salt, such as 50mM or 1M.", metavar="C")]
+Steps = Annotated[int, Option(help="The length of each trajectory, in time steps.", metavar="N")]
+Replicas = Annotated[int, Option(help="Independent trajectories. 16 cost about as much as 4.", metavar="N")]
+Start = Annotated[str, Option(help="Start from an extended chain, or from the input.", metavar="extended|input")]
+Salts = Annotated[str, Option(help="One or more, such as 50mM,150mM,1M.", metavar="C,...")]
+TmError = Annotated[float, Option(help="Stop when each Tm has this standard error.", metavar="DEGREES")]
+MaxTime = Annotated[str, Option(help="Stop after this long in any case: 90s, 20min, 2h.", metavar="TIME")]
+TemperatureRange = Annotated[str, Option(help="From fully folded to fully melted.", metavar="T,T")]
+Mutants = Annotated[
+    list[str],
+    Option(help="Also melt a mutant, such as G4A,C16U. May be repeated.", metavar="CHANGES", show_default=False),
+]
+Concentration = Annotated[
+    str | None, Option(help="For a duplex: all strands together; 100uM if not given.", metavar="C")
+]
+Experiment = Annotated[Path | None, Option(help="A table of measurements to draw beside the curves.", metavar="FILE")]
+Out = Annotated[Path | None, Option(help="A new folder for the results.", metavar="DIR")]
+Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
+
+Seed = Annotated[int | None, advanced("Repeats a run exactly. Drawn at random if not given.")]
+Threads = Annotated[int | None, advanced("The most threads to use. All cores if not given.")]
+Device = Annotated[str, advanced("Where to compute. This version has only cpu.", "NAME")]
+Timestep = Annotated[float | None, advanced("In fs. The force field's if not given.", "FS", "--timestep")]
+Ladders = Annotated[int, advanced("Independent ladders, an even number. Each keeps one core busy.")]
+States = Annotated[int | None, advanced("States per ladder, a multiple of 16. Automatic if not given.")]
+Bias = Annotated[bool, advanced("Speed up folding with a bias that is removed afterwards.", "")]
+FrameInterval = Annotated[int | None, advanced("Steps between saved frames.")]

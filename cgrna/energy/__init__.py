@@ -1,0 +1,1 @@
+"""Energy terms, force fields, and their evaluation for a block of replicas."""

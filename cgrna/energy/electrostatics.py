@@ -1,0 +1,60 @@
+"""Debye-Hückel repulsion between phosphates, with counterion condensation."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cgrna.compiler.graph import Scalar, exp, lift, log, maximum, sqrt
+from cgrna.energy.term import PairInteractions, pair_term, per_replica
+from cgrna.topology.beads import Topology
+from cgrna.units import BOLTZMANN, COULOMB, MOLAR, ZERO_CELSIUS
+
+
+def screening(
+    temperature: Scalar, salt: Scalar, length_per_charge: float, dielectric: tuple[float, ...]
+) -> tuple[Scalar, Scalar]:
+    """kT l_B Q² in kcal Å/mol, and the Debye length in Å (Denesyuk and Thirumalai, Eqs. 9-12).
+
+    Q = b / l_B is the charge that condensation leaves, and `salt` is the ionic strength in mol/L.
+    """
+    kT = BOLTZMANN * temperature
+    celsius = temperature - ZERO_CELSIUS
+    permittivity = sum((c * celsius**power for power, c in enumerate(dielectric)), lift(0))
+    bjerrum_length = COULOMB / (permittivity * kT)
+    reduced_charge = length_per_charge / bjerrum_length
+    debye_length = 1 / sqrt(8 * math.pi * bjerrum_length * MOLAR * salt)
+    return kT * bjerrum_length * reduced_charge**2, debye_length
+
+
+@pair_term
+def debye_huckel(
+    r: Scalar,
+    *,
+    charge: tuple[Scalar, Scalar],
+    length_per_charge: float,
+    dielectric: tuple[float, ...],
+    temperature: Scalar,
+    salt: Scalar,
+) -> Scalar:
+    """U = kT l_B Q² z_i z_j exp(-r / l_D) / r, for bare charges z (Eq. 8)."""
+    strength, debye_length = screening(temperature, salt, length_per_charge, dielectric)
+    return strength * charge[0] * charge[1] * exp(-r / debye_length) / r
+
+
+def electrostatics(
+    topology: Topology, length_per_charge: float, dielectric: list[float], negligible_energy: float
+) -> PairInteractions:
+    conditions = per_replica("temperature"), per_replica("salt")
+    strength, debye_length = screening(*conditions, length_per_charge, tuple(dielectric))
+    # The range x, in Debye lengths, solves x + ln x = level. This is the start of the series for it.
+    level = maximum(1, log(strength / (debye_length * max(negligible_energy, 1e-30))))
+    return debye_huckel.among(
+        np.flatnonzero(topology.charges),
+        cutoff=debye_length * (level - log(level) + log(level) / level),
+        slow=True,
+        charge=topology.charges,
+        length_per_charge=length_per_charge,
+        dielectric=tuple(dielectric),
+    )

@@ -1,0 +1,102 @@
+"""Force-field files: a bead mapping, the terms with their parameters, and settings for dynamics."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cgrna.energy.bonded import angles, bonds
+from cgrna.energy.electrostatics import electrostatics
+from cgrna.energy.excluded_volume import excluded_volume
+from cgrna.energy.hydrogen_bonds import hydrogen_bonds
+from cgrna.energy.stacking import stacks
+from cgrna.energy.term import Interactions
+from cgrna.errors import InputError
+from cgrna.structure.text import read_text
+from cgrna.tables import call_with_table
+from cgrna.topology.beads import Topology
+from cgrna.topology.mapping import Mapping
+
+FORMAT = 1
+
+# What each table under [terms] is handed to, after the topology.
+BUILDERS: dict[str, Callable[..., Interactions]] = {
+    "bond": bonds,
+    "angle": angles,
+    "excluded_volume": excluded_volume,
+    "stacking": stacks,
+    "hbond": hydrogen_bonds,
+    "electrostatic": electrostatics,
+}
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    timestep_fs: float
+    viscosity_Pa_s: float
+    even_masses: bool
+
+    def __post_init__(self) -> None:
+        if self.timestep_fs <= 0 or self.viscosity_Pa_s < 0:
+            raise InputError("The time step must be above zero, and the viscosity cannot be negative.")
+
+
+@dataclass(frozen=True)
+class ForceField:
+    """A checked force-field file. A term whose table is `false` is switched off."""
+
+    format: int
+    dynamics: Dynamics
+    equilibrium_dynamics: Dynamics
+    mapping: Mapping
+    terms: dict[str, Any]
+
+    def interactions(self, topology: Topology) -> list[Interactions]:
+        if unknown := sorted(set(self.terms) - set(BUILDERS)):
+            raise InputError(f"The force field has the unknown term {unknown[0]!r}. Use: {', '.join(BUILDERS)}.")
+        return [
+            replace(call_with_table(BUILDERS[name], table, f"The force field's terms.{name}", topology), name=name)
+            for name, table in self.terms.items()
+            if table is not False
+        ]
+
+
+def shipped_folder() -> Path:
+    """forcefields/ lies inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "forcefields" if (package / "forcefields").is_dir() else package.parent / "forcefields"
+
+
+def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    both_tables = {key for key in changes if isinstance(base.get(key), dict) and isinstance(changes[key], dict)}
+    return base | changes | {key: merged(base[key], changes[key]) for key in both_tables}
+
+
+def read_force_field(model: str | Path) -> dict[str, Any]:
+    """The tables of a shipped force field or of a TOML file, with what it `extends` filled in."""
+    shipped = {path.stem: path for path in sorted(shipped_folder().glob("*.toml"))}
+    path = shipped.get(str(model), Path(model))
+    if not path.is_file():
+        raise InputError(f"There is no model {str(model)!r}. Use {', '.join(shipped)}, or a TOML file's path.")
+    try:
+        tables = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if "extends" not in tables:
+        return tables
+    base = str(tables.pop("extends"))
+    if base not in shipped:
+        raise InputError(f"{path} extends {base!r}, but only these can be extended: {', '.join(shipped)}.")
+    return merged(read_force_field(base), tables)
+
+
+def force_field_from(tables: dict[str, Any]) -> ForceField:
+    if tables.get("format") != FORMAT:
+        raise InputError(
+            f"The force field has format {tables.get('format')}, and this cgrna reads format {FORMAT}. "
+            'Start the file with extends = "tis", or upgrade cgrna.'
+        )
+    return call_with_table(ForceField, tables, "The force field")

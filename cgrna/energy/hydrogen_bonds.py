@@ -1,0 +1,156 @@
+"""Hydrogen bonds between the beads that hold them in the native structure."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import TypedDict
+
+import numpy as np
+
+from cgrna.compiler.geometry import Vector, angle, dihedral, distance, sine_squared, wrap
+from cgrna.compiler.graph import Number, Scalar, minimum
+from cgrna.compiler.interpreter import evaluate_rows
+from cgrna.compiler.kernel import read_vector
+from cgrna.energy.term import TupleInteractions, tuple_term
+from cgrna.errors import InputError
+from cgrna.topology.beads import Topology
+
+GEOMETRY = ("r0", "theta1_0", "theta2_0", "psi_0", "psi1_0", "psi2_0")
+_ENDS_EXCHANGED = [0, 2, 1, 3, 5, 4]
+# A Watson-Crick or wobble pair whose bases are further than this from their ideal distance was asked
+# for by the user and is not in the structure, whose geometry then says nothing about it.
+_ABSENT_PAIR_DISTANCE = 1.5
+
+
+def bond_geometry(x1: Vector, y1: Vector, z1: Vector, x2: Vector, y2: Vector, z2: Vector) -> list[Scalar]:
+    """r, theta1, theta2, psi, psi1 and psi2 of a bond x1-x2 whose ends are oriented by y and z."""
+    return [
+        distance(x1, x2),
+        angle(y1, x1, x2),
+        angle(y2, x2, x1),
+        dihedral(y1, x1, x2, y2),
+        dihedral(x2, x1, y1, z1),
+        dihedral(x1, x2, y2, z2),
+    ]
+
+
+def _bent(a: Vector, b: Vector, c: Vector, width: float) -> Number:
+    """1, falling smoothly to 0 as the angle at b comes within `width` of straight."""
+    if width == 0:
+        return 1.0
+    s = minimum(1, sine_squared(a, b, c) / math.sin(width) ** 2)
+    return s * (2 - s)
+
+
+@tuple_term
+def hydrogen_bond(
+    x1: Vector, y1: Vector, z1: Vector, x2: Vector, y2: Vector, z2: Vector,
+    *,
+    depth: Scalar, r0: Scalar, theta1_0: Scalar, theta2_0: Scalar, psi_0: Scalar, psi1_0: Scalar, psi2_0: Scalar,
+    k_r: float, k_theta: float, k_psi: float, width: float,
+) -> Scalar:  # fmt: skip
+    """U = -depth / (1 + k_r dr² + k_theta (dtheta1² + dtheta2²) + k_psi (dpsi² + dpsi1² + dpsi2²)).
+
+    Eq. 7 of Denesyuk and Thirumalai. A dihedral is undefined where one of its angles is straight, and
+    the published force diverges there, so each is faded out within `width` radians of that point.
+    """
+    r, theta1, theta2, psi, psi1, psi2 = bond_geometry(x1, y1, z1, x2, y2, z2)
+    bent1, bent2 = _bent(y1, x1, x2, width), _bent(y2, x2, x1, width)
+    bending = (theta1 - theta1_0) ** 2 + (theta2 - theta2_0) ** 2
+    twisting = (
+        wrap(psi - psi_0) ** 2 * bent1 * bent2
+        + wrap(psi1 - psi1_0) ** 2 * bent1 * _bent(x1, y1, z1, width)
+        + wrap(psi2 - psi2_0) ** 2 * bent2 * _bent(x2, y2, z2, width)
+    )
+    return -depth / (1 + k_r * (r - r0) ** 2 + k_theta * bending + k_psi * twisting)
+
+
+class IdealPair(TypedDict):
+    r0: float
+    theta1_0: float
+    theta2_0: float
+    psi_0: float
+    psi1_0: float
+    psi2_0: float
+
+
+def measure(rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The six coordinates of each row of six beads, as [row, coordinate]."""
+    coordinates = bond_geometry(*(read_vector("position", slot) for slot in range(6)))
+    return np.hstack(evaluate_rows(coordinates, rows, {"position": positions[:, :, None]}))
+
+
+def _site_of(topology: Topology, nucleotide: int, atom: str) -> str:
+    """The site of the bead that holds an atom. Atoms that no bead lists go by their names."""
+    base = topology.molecule.nucleotides[nucleotide].base
+    holders = [
+        kind.site for kind in topology.mapping.beads.values() if base in kind.base and atom in kind.atoms.split()
+    ]
+    return holders[0] if holders else "P" if "P" in atom else "S" if "'" in atom else "B"
+
+
+def _bead_bonds(topology: Topology, sites: dict[str, str]) -> Counter[tuple[int, ...]]:
+    """The number of atomic bonds behind each row of six beads."""
+    counts: Counter[tuple[int, ...]] = Counter()
+    for bond in topology.molecule.hydrogen_bonds:
+        ends = (bond.first, bond.first_atom), (bond.second, bond.second_atom)
+        first, second = (topology.find(i, sites[_site_of(topology, i, atom)]) for i, atom in ends)
+        if first and second:
+            counts[first + second] += 1
+        else:
+            labels = " to ".join(f"{topology.molecule.label(i)} {atom}" for i, atom in ends)
+            topology.notes.append(
+                f"Left out the hydrogen bond {labels}: the strand ends before the beads that orient it."
+            )
+    return counts
+
+
+def _ideal(bases: str, pairs: dict[str, IdealPair]) -> np.ndarray:
+    if bases not in pairs:
+        return _ideal(bases[::-1], pairs)[_ENDS_EXCHANGED]
+    r0, *angles = (pairs[bases][name] for name in GEOMETRY)  # type: ignore[literal-required]
+    return np.array([r0, *np.radians(angles)])
+
+
+def hydrogen_bonds(
+    topology: Topology,
+    depth: float,
+    k_r: float,
+    k_theta: float,
+    k_psi: float,
+    straight_angle_width: float,
+    sites: dict[str, str],
+    pairs: dict[str, IdealPair],
+) -> TupleInteractions:
+    """Watson-Crick pairs get ideal geometry. Every other bond gets that of the native structure."""
+    counts = _bead_bonds(topology, sites)
+    rows = np.array(list(counts), dtype=int).reshape(-1, 6)
+    native, rebuilt = topology.native, set(topology.rebuilt)
+    geometry = np.full((len(rows), 6), np.nan) if native is None else measure(rows, native)
+    kinds = {(pair.first, pair.second): pair.kind for pair in topology.molecule.canonical_pairs}
+    for row, beads in enumerate(rows):
+        first, second = topology.beads[beads[0]], topology.beads[beads[3]]
+        kind = kinds.get((first.nucleotide, second.nucleotide))
+        if kind and first.site == second.site == "B":
+            ideal = _ideal(first.name + second.name, pairs)
+            seen = abs(geometry[row, 0] - ideal[0]) < _ABSENT_PAIR_DISTANCE and not rebuilt & {
+                beads[0],
+                beads[3],
+            }
+            if kind == "watson-crick" or not seen:
+                geometry[row] = ideal
+        elif native is None:
+            raise InputError(
+                f"The hydrogen bond from {topology.label(beads[0])} to {topology.label(beads[3])} is not part of a "
+                "Watson-Crick or wobble pair, so its geometry must come from a structure. Give one, or remove the bond."
+            )
+    return hydrogen_bond.over(
+        rows,
+        depth=depth * np.array(list(counts.values())),
+        **dict(zip(GEOMETRY, geometry.T, strict=True)),
+        k_r=k_r,
+        k_theta=k_theta,
+        k_psi=k_psi,
+        width=math.radians(straight_angle_width),
+    )

@@ -1,0 +1,66 @@
+"""A molecule under a force field: its beads and all their interactions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from cgrna.energy.forcefield import ForceField
+from cgrna.energy.term import CollectiveInteractions, Interactions, PairInteractions, TupleInteractions
+from cgrna.errors import InputError
+from cgrna.structure.molecule import Molecule
+from cgrna.topology.beads import Topology
+
+Shape = TypeVar("Shape", bound=Interactions)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    force_field: ForceField
+    topology: Topology
+    terms: dict[str, Interactions]
+
+    @property
+    def molecule(self) -> Molecule:
+        return self.topology.molecule
+
+    def with_terms(self, added: Iterable[Interactions]) -> Model:
+        terms = dict(self.terms)
+        for term in added:
+            if not isinstance(term, Interactions):
+                raise InputError("Apply each term to its beads first, with .over(), .among() or .of().")
+            if term.name in terms or term.name == "total":
+                raise InputError(f"There is already a term called {term.name}. Give the new one a name=.")
+            terms[term.name] = _resolved(term, self.topology)
+        return replace(self, terms=terms)
+
+
+def build_model(molecule: Molecule, force_field: ForceField) -> Model:
+    topology = Topology(molecule, force_field.mapping)
+    return Model(force_field, topology, {}).with_terms(force_field.interactions(topology))
+
+
+def _resolved(term: Shape, topology: Topology) -> Shape:
+    """The same interactions with every bead as a checked index, since kernels check nothing."""
+    if isinstance(term, CollectiveInteractions):
+        return replace(term, sums=tuple(_resolved(part, topology) for part in term.sums))
+    if isinstance(term, TupleInteractions):
+        return replace(term, rows=_indices(term.rows, topology, term.name))
+    assert isinstance(term, PairInteractions)
+    for column, values in term.columns.items():
+        if values.shape != (len(topology),):
+            raise InputError(f"The {column} of the term {term.name} needs a value for each of {len(topology)} beads.")
+    members = topology.find_all(term.members)[:, 0] if isinstance(term.members, str) else term.members
+    excluded = _indices(term.excluded, topology, term.name)
+    return replace(term, members=_indices(members, topology, term.name), excluded=excluded)
+
+
+def _indices(beads: np.ndarray, topology: Topology, term: str) -> np.ndarray:
+    if beads.dtype.kind == "U":
+        return np.array([topology.bead_called(label) for label in beads.ravel().tolist()]).reshape(beads.shape)
+    if beads.size and (beads.dtype.kind not in "iu" or beads.min() < 0 or beads.max() >= len(topology)):
+        raise InputError(f"The term {term} names a bead that does not exist. Use labels such as G4.B.")
+    return beads.astype(int)

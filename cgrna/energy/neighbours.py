@@ -1,0 +1,82 @@
+"""A Verlet list for one pair term, shared by the replicas of a block.
+
+The list holds every pair within cutoff + skin in any replica. Before each use, every bead is compared
+with where it was when the list was built, and the list is rebuilt once one has moved half the skin.
+Until then no two beads can have closed the skin between them, so no pair is ever missed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cgrna.compiler.geometry import dot
+from cgrna.compiler.graph import where
+from cgrna.compiler.kernel import Kernel, Place, read_vector
+from cgrna.compiler.layout import ROW_PADDING, Layout, RowTable
+from cgrna.compiler.program import Call, bind
+from cgrna.energy.pair_search import EXCLUSION_SPAN, GROUP, search_function
+from cgrna.energy.term import PairInteractions
+from cgrna.errors import InputError
+
+SKIN = 4.5  # Å, plus a share of the cutoff: a long list is costly to rebuild
+SKIN_PER_CUTOFF = 0.15
+_PAIRS_PER_MEMBER = 64  # the first guess at the room needed
+
+
+class NeighbourList:
+    def __init__(self, term: PairInteractions, layout: Layout, arrays: Mapping[str, np.ndarray]) -> None:
+        self._layout, self._beads = layout, len(arrays["position"]) - 1
+        self._members = np.array(term.members, dtype=np.int64)
+        self._groups = np.concatenate([self._members, np.repeat(self._members[-1:], GROUP)])
+        self._masks = _exclusion_masks(term, self._beads)
+        self._found = np.zeros(1, dtype=np.int64)
+        own = {name: layout.per_replica() for name in ("reach", "stale")}
+        self._arrays = {**arrays, **own, "reference": layout.field(self._beads)}
+        self.table = self._empty_table(_PAIRS_PER_MEMBER * len(self._members))
+
+        skin = SKIN + SKIN_PER_CUTOFF * term.cutoff
+        moved = read_vector("position") - read_vector("reference")
+        stale = where(dot(moved, moved) < (skin / 2) ** 2, 0, 1)
+        restart = Kernel(1, {Place("sum", "reach"): term.cutoff + skin, Place("sum", "stale"): where(skin > 0, 1, 0)})
+        self._restart = bind(restart, layout, RowTable(np.zeros((1, 1)), self._beads), self._arrays)
+        members = RowTable(self._members[:, None], self._beads)
+        self._check = bind(Kernel(1, {Place("sum", "stale"): stale}), layout, members, self._arrays)
+
+    def _empty_table(self, capacity: int) -> RowTable:
+        table = RowTable(np.zeros((capacity, 2), dtype=np.uint32), self._beads)
+        table.count[0] = 0
+        return table
+
+    @property
+    def _capacity(self) -> int:
+        return len(self.table.indices) - ROW_PADDING
+
+    def calls(self, rebuild: bool) -> list[Call]:
+        """The calls that make the list valid: from scratch, or only if beads have moved too far."""
+        arrays = self._arrays
+        sizes = [self._beads, len(self._members), self._capacity, ROW_PADDING]
+        used = [
+            arrays["position"], arrays["reference"], self._groups, self._masks, arrays["reach"],
+            arrays["stale"], self.table.indices, self.table.count, self._found, arrays["alarm"],
+        ]  # fmt: skip
+        arguments = np.array([*sizes, *(array.ctypes.data for array in used)], dtype=np.int64)
+        search = Call(search_function(self._layout.replicas, self._layout.dtype).address, arguments, used)
+        return [self._restart if rebuild else self._check, search]
+
+    def make_room(self) -> bool:
+        """Enlarge the table if the last search overflowed it. Calls made for the old one are then void."""
+        if self._found[0] <= self._capacity:
+            return False
+        self.table = self._empty_table(int(1.3 * self._found[0]))
+        return True
+
+
+def _exclusion_masks(term: PairInteractions, beads: int) -> np.ndarray:
+    first, second = term.excluded.T
+    if np.any(second - first >= EXCLUSION_SPAN):
+        raise InputError(f"The term {term.name} can exclude only pairs less than {EXCLUSION_SPAN} beads apart.")
+    masks = np.zeros(beads, dtype=np.int64)
+    np.bitwise_or.at(masks, first, np.int64(1) << (second - first))
+    return masks

@@ -1,0 +1,173 @@
+"""Find the pairs of beads that lie within reach of each other in any replica of a block.
+
+Beads that follow each other along the chain are taken in small groups, each inside a sphere around
+its middle bead. A cell list over those spheres proposes pairs of groups; the triangle inequality
+rules out most; the beads of the rest are compared in all replicas at once. No step can lose a pair.
+
+numba's cache follows the content of this file, so everything that is compiled together lives here.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
+
+from cgrna.compiler.program import cached
+
+GROUP = 6  # the list of members is padded to whole groups by repeating its last
+EXCLUSION_SPAN = 64  # bit j - i of a bead's mask is set when the pair i, j is excluded
+
+# The places of the search's arguments: sizes, then addresses.
+BEADS, MEMBER_COUNT, CAPACITY, PADDING = range(4)
+POSITION, REFERENCE, MEMBERS, MASKS, REACH, STALE, PAIRS, KEPT, FOUND, ALARM = range(4, 14)
+
+
+@intrinsic
+def _pointer(typing_context: Any, address: Any, element: Any) -> Any:
+    pointer = numba.types.CPointer(element.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(pointer))
+
+    return pointer(address, element), generate
+
+
+@intrinsic
+def _within(typing_context: Any, positions: Any, shape: Any, i: Any, j: Any, limit: Any) -> Any:
+    """A bit for each replica in which beads i and j are closer than the square root of `limit`.
+
+    `shape` is a tuple as long as there are replicas, which makes their number a compile-time constant.
+    """
+    replicas = shape.count
+    stride = 4 if replicas == 1 else 3 * replicas
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.VectorType(context.get_value_type(positions.dtype), replicas)
+
+        def load(bead: Any, axis: int) -> Any:
+            offset = builder.add(builder.mul(bead, bead.type(stride)), bead.type(axis * replicas))
+            return builder.load(builder.bitcast(builder.gep(values[0], [offset]), vector.as_pointer()), align=4)
+
+        gaps = [builder.fsub(load(values[2], axis), load(values[3], axis)) for axis in range(3)]
+        x, y, z = (builder.fmul(gap, gap, flags=["contract"]) for gap in gaps)
+        square = builder.fadd(builder.fadd(x, y, flags=["contract"]), z, flags=["contract"])
+        limits = builder.insert_element(vector(None), values[4], ir.IntType(32)(0))
+        limits = builder.shuffle_vector(limits, limits, ir.VectorType(ir.IntType(32), replicas)(None))
+        near = builder.bitcast(builder.fcmp_ordered("<", square, limits), ir.IntType(replicas))
+        return builder.zext(near, ir.IntType(64))
+
+    return numba.int64(positions, shape, numba.int64, numba.int64, positions.dtype), generate
+
+
+@numba.njit(inline="always")
+def _cells(centres: np.ndarray, edge: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each point's cell, the grid's shape, and linked lists of the points in each cell (head, next).
+
+    Cells are at least `edge` wide, and the grid has an empty border.
+    """
+    count = len(centres)
+    most = int(2 * count ** (1 / 3))
+    cell = np.zeros(count, np.int64)
+    shape = np.zeros(3, np.int64)
+    for axis in range(3):
+        low, high = np.inf, -np.inf
+        for point in range(count):
+            low, high = min(low, centres[point, axis]), max(high, centres[point, axis])
+        width = max(edge, (high - low) / most)
+        shape[axis] = most + 3
+        for point in range(count):
+            place = (centres[point, axis] - low) / width
+            cell[point] = cell[point] * shape[axis] + 1 + (int(place) if 0 < place < most + 1 else 0)
+    head = np.full(shape[0] * shape[1] * shape[2], -1)
+    following = np.zeros(count, np.int64)
+    for point in range(count):
+        following[point] = head[cell[point]]
+        head[cell[point]] = point
+    return cell, shape, head, following
+
+
+@cache
+def search_function(replicas: int, dtype: str) -> Any:
+    """The search as a C function of its argument list, compiled for one layout."""
+    real = np.dtype(dtype).type
+    lanes = (0,) * replicas
+    axes = 4 if replicas == 1 else 3
+
+    def search(arguments: Any) -> None:
+        stale, reaches = _pointer(arguments[STALE], real), _pointer(arguments[REACH], real)
+        due, reach = False, 0.0
+        for replica in range(replicas):
+            due, reach = due or stale[replica] != 0, max(reach, reaches[replica])
+        if not due:
+            return
+        flat, reference = _pointer(arguments[POSITION], real), _pointer(arguments[REFERENCE], real)
+        for entry in range(arguments[BEADS] * axes * replicas):
+            reference[entry] = flat[entry]
+        positions = numba.carray(flat, (arguments[BEADS], axes, replicas))
+        members, masks = _pointer(arguments[MEMBERS], np.int64), _pointer(arguments[MASKS], np.int64)
+        pairs, capacity = _pointer(arguments[PAIRS], np.uint32), arguments[CAPACITY]
+        count = arguments[MEMBER_COUNT]
+        groups = (count + GROUP - 1) // GROUP
+
+        middles, radii = np.zeros(groups, np.int64), np.zeros(groups)
+        centres, spread = np.zeros((groups, 3)), 0.0
+        for group in range(groups):
+            start, stop = group * GROUP, min(count, (group + 1) * GROUP)
+            middle = middles[group] = members[(start + stop) // 2]
+            radius = 1.0
+            for member in range(start, stop):
+                while radius < 1e9 and _within(flat, lanes, middle, members[member], radius**2) != 2**replicas - 1:
+                    radius *= 1.25
+            radii[group] = radius
+            for axis in range(3):
+                centres[group, axis] = positions[middle, axis, 0]
+                for replica in range(replicas):
+                    spread = max(spread, abs(positions[middle, axis, replica] - centres[group, axis]))
+        largest = 0.0
+        for group in range(groups):
+            largest = max(largest, radii[group])
+        cell, shape, head, following = _cells(centres, reach + 2 * largest + 2 * spread)
+
+        found, limit = 0, real(reach**2)
+        for group in range(groups):
+            for around in range(27):
+                shift = ((around // 9 - 1) * shape[1] + around // 3 % 3 - 1) * shape[2] + around % 3 - 1
+                other = head[cell[group] + shift]
+                while other >= group:  # each cell's list runs from high indices to low ones
+                    if _within(
+                        flat,
+                        lanes,
+                        middles[group],
+                        middles[other],
+                        (reach + radii[group] + radii[other]) ** 2,
+                    ):
+                        near = 0
+                        for a in range(GROUP):
+                            for b in range(GROUP):
+                                i, j = members[group * GROUP + a], members[other * GROUP + b]
+                                near |= (_within(flat, lanes, i, j, limit) != 0) << (8 * a + b)
+                        while near:
+                            bit = trailing_zeros(near)
+                            near &= near - 1
+                            first, second = group * GROUP + (bit >> 3), other * GROUP + (bit & 7)
+                            i, j = members[first], members[second]
+                            # Writing always, and counting only a wanted pair, needs no unpredictable branch.
+                            slot = 2 * min(found, capacity)
+                            pairs[slot], pairs[slot + 1] = i, j
+                            excluded = (j - i < EXCLUSION_SPAN) & (masks[i] >> ((j - i) % EXCLUSION_SPAN))
+                            found += (first < second) & (second < count) & ~excluded
+                    other = following[other]
+        kept = _pointer(arguments[KEPT], np.int64)[0] = min(found, capacity)
+        _pointer(arguments[FOUND], np.int64)[0] = found
+        for slot in range(2 * kept, 2 * (kept + arguments[PADDING])):
+            pairs[slot] = arguments[BEADS]
+        if found > capacity:
+            _pointer(arguments[ALARM], real)[0] = 1
+
+    return cached(numba.cfunc, numba.void(numba.types.CPointer(numba.int64)), error_model="numpy")(search)

@@ -1,0 +1,184 @@
+"""The term protocol: a term is a plain function that returns an energy in kcal/mol.
+
+Its positional arguments are the geometry and its keyword-only arguments are parameters. A parameter
+given as a number or a tuple is compiled in, and one given as a list or array has a value per row (or
+per bead, for a pair term). Parameters called `temperature` (K) and `salt` (mol/L) are filled in for each replica.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import update_wrapper
+from typing import Any
+
+import numpy as np
+
+from cgrna.compiler.geometry import distance
+from cgrna.compiler.graph import Number, Scalar, lift
+from cgrna.compiler.kernel import read, read_vector
+from cgrna.errors import InputError
+
+CONDITIONS = ("temperature", "salt")
+TERMS: list[Term] = []  # every term defined so far; the shared tests run over those of cgrna
+
+
+def per_replica(name: str) -> Scalar:
+    """A parameter whose value each replica holds for itself, and which may change during a run."""
+    return read("replica", name)
+
+
+@dataclass(frozen=True, eq=False)
+class TupleInteractions:
+    """A traced term over fixed rows of beads: indices, or labels until a model resolves them."""
+
+    name: str
+    term: Term
+    energy: Scalar
+    rows: np.ndarray
+    columns: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class PairInteractions:
+    """A traced term over all pairs of `members` within `cutoff`, except the `excluded` pairs.
+
+    `members` are ascending bead indices, or a site's name until a model resolves it. A `slow` term is
+    so weak and smooth that dynamics may apply it only every few steps.
+    """
+
+    name: str
+    term: Term
+    energy: Scalar
+    members: np.ndarray | str
+    excluded: np.ndarray
+    cutoff: Scalar
+    columns: dict[str, np.ndarray]
+    slow: bool
+
+
+@dataclass(frozen=True, eq=False)
+class CollectiveInteractions:
+    """A traced function of the sums of other interactions."""
+
+    name: str
+    term: Term
+    energy: Scalar
+    sums: tuple[TupleInteractions | PairInteractions, ...]
+
+
+Interactions = TupleInteractions | PairInteractions | CollectiveInteractions
+
+
+class Term:
+    """A formula, still callable as the plain function it was written as."""
+
+    def __init__(self, function: Callable[..., Number]) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self.name = function.__name__
+        parameters = inspect.signature(function).parameters.values()
+        self.arity = sum(parameter.kind is not parameter.KEYWORD_ONLY for parameter in parameters)
+        self.conditions = {p.name: per_replica(p.name) for p in parameters if p.name in CONDITIONS}
+        TERMS.append(self)
+
+    def __call__(self, *geometry: Any, **parameters: Any) -> Number:
+        return self.function(*geometry, **parameters)
+
+    def _trace(
+        self, geometry: Sequence[Any], parameters: dict[str, Any], symbol: Callable[[str], Any]
+    ) -> tuple[Scalar, dict[str, np.ndarray]]:
+        """The energy's graph, and the parameters that are sequences; `symbol` stands in for each of those."""
+        arguments: dict[str, Any] = dict(self.conditions)
+        columns = {}
+        for name, value in parameters.items():
+            entries = value if isinstance(value, tuple) else [value]
+            if not all(isinstance(entry, Scalar) or np.isfinite(entry).all() for entry in entries):
+                raise InputError(f"The parameter {name} of the term {self.name} is not a finite number.")
+            if isinstance(value, list | np.ndarray):
+                columns[f"parameter {name}"] = np.asarray(value, dtype=float)
+                value = symbol(f"parameter {name}")
+            arguments[name] = value
+        try:
+            inspect.signature(self.function).bind(*geometry, **arguments)
+        except TypeError as error:
+            raise InputError(
+                f"The term {self.name} cannot take these arguments: {error}. "
+                "Its parameters must follow a * in its signature, and each needs a value."
+            ) from None
+        return lift(self.function(*geometry, **arguments)), columns
+
+
+class TupleTerm(Term):
+    """The energy of a fixed tuple of beads. Each positional argument is one bead's position."""
+
+    def over(self, beads: Any, /, *, name: str = "", **parameters: Any) -> TupleInteractions:
+        """Apply the term to rows of beads, each named like "G4.B" or given by its index."""
+        if any(isinstance(row, str) or np.shape(row) != (self.arity,) for row in beads):
+            raise InputError(
+                f"The term {self.name} takes a list of rows with {self.arity} beads each, and its "
+                "parameters after a * in its signature."
+            )
+        positions = [read_vector("position", slot) for slot in range(self.arity)]
+        energy, columns = self._trace(positions, parameters, lambda column: read("column", column))
+        for column, values in columns.items():
+            if values.shape != (len(beads),):
+                raise InputError(f"The {column} of the term {self.name} needs one value, or one per row.")
+        return TupleInteractions(name or self.name, self, energy, np.reshape(beads, (-1, self.arity)), columns)
+
+
+class PairTerm(Term):
+    """The energy of two beads at distance r. A parameter with a value per bead arrives as a pair."""
+
+    def among(
+        self,
+        beads: Any,
+        /,
+        *,
+        cutoff: Number,
+        excluded: Any = (),
+        slow: bool = False,
+        name: str = "",
+        **parameters: Any,
+    ) -> PairInteractions:
+        """Apply the term to all pairs closer than `cutoff` Å among a site's beads ("P") or bead indices."""
+        if not isinstance(cutoff, Scalar) and not 0 < cutoff < 1e6:
+            raise InputError(f"The cutoff of the term {self.name} must be a positive length in Å.")
+        r = distance(read_vector("position", 0), read_vector("position", 1))
+        energy, columns = self._trace([r], parameters, lambda key: (read("bead", key, 0), read("bead", key, 1)))
+        members = beads if isinstance(beads, str) else np.unique(np.asarray(beads, dtype=int))
+        skipped = np.sort(np.asarray(excluded, dtype=int).reshape(-1, 2), axis=1)
+        return PairInteractions(name or self.name, self, energy, members, skipped, lift(cutoff), columns, slow)
+
+
+class CollectiveTerm(Term):
+    """An energy that depends on sums. Each positional argument is the total of other interactions."""
+
+    def of(
+        self, *sums: TupleInteractions | PairInteractions, name: str = "", **parameters: Any
+    ) -> CollectiveInteractions:
+        totals = [collective_sum(position) for position in range(len(sums))]
+        energy, columns = self._trace(totals, parameters, per_replica)
+        if columns:
+            raise InputError(f"Each parameter of the collective term {self.name} must be one number.")
+        return CollectiveInteractions(name or self.name, self, energy, sums)
+
+
+def collective_sum(position: int) -> Scalar:
+    return per_replica(f"sum {position}")
+
+
+def tuple_term(function: Callable[..., Number]) -> TupleTerm:
+    """Make a term of `f(a, b, ..., *, parameters)`, where a, b, ... are bead positions."""
+    return TupleTerm(function)
+
+
+def pair_term(function: Callable[..., Number]) -> PairTerm:
+    """Make a term of `f(r, *, parameters)`, summed over neighbouring beads."""
+    return PairTerm(function)
+
+
+def collective_term(function: Callable[..., Number]) -> CollectiveTerm:
+    """Make a term of `f(sum, ..., *, parameters)`, a function of sums over tuples or pairs."""
+    return CollectiveTerm(function)

@@ -1,0 +1,1 @@
+"""What a user reads: tables, plots, structure files and the HTML page."""

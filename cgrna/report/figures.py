@@ -1,0 +1,41 @@
+"""The frame that every plot shares. matplotlib is imported late, since it slows the start."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def panels(rows: int, columns: int = 1, height: float = 2.6, **shared: Any) -> tuple[Figure, list[Any]]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8.5, 0.5 + height * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def literal(text: str) -> str:
+    """Users' text, kept from being read as matplotlib's mathematics."""
+    return text.replace("$", r"\$")
+
+
+def time_series(time_ns: np.ndarray, series: dict[str, np.ndarray], chosen: int | None = None) -> Figure:
+    """A panel for each [frame, replica] array: the replicas in grey, their mean, and a `chosen` one."""
+    figure, axes = panels(len(series), sharex=True)
+    marker = "." if len(time_ns) < 20 else ""
+    for panel, (label, values) in zip(axes, series.items(), strict=True):
+        if values.shape[1] > 1:
+            panel.plot(time_ns, values[:, :64], color="0.8", linewidth=0.5, marker=marker)
+        if chosen is not None:
+            panel.plot(time_ns, values[:, chosen], color="C1", linewidth=1, marker=marker, label="source of best.pdb")
+        panel.plot(time_ns, values.mean(axis=1), color="C0", marker=marker, label=f"mean of {values.shape[1]}")
+        panel.set_ylabel(label)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
+    axes[-1].set_xlabel("time (ns)")
+    return figure

@@ -1,0 +1,67 @@
+"""A result as words and tables, which the terminal and the HTML page both show."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cgrna.runs.files import write_file
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def text(self) -> str:
+        widths = [max(map(len, column)) for column in zip(self.columns, *self.rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (self.columns, *self.rows)]
+        return "\n".join([self.title, *(f"  {line}" for line in lines)])
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`warnings` come first, and say why the numbers may not be trusted. `notes` come last."""
+
+    title: str
+    warnings: Sequence[str]
+    facts: dict[str, str]
+    tables: Sequence[Table] = field(default_factory=list)
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        width = max(map(len, self.facts), default=0)
+        parts = [
+            "\n".join(f"WARNING: {warning}" for warning in self.warnings),
+            "\n".join([self.title, *(f"  {name:<{width}}  {value}" for name, value in self.facts.items())]),
+            *(table.text() for table in self.tables),
+            "\n".join(f"Note: {note}" for note in self.notes),
+        ]
+        return "\n\n".join(filter(None, parts))
+
+
+def with_error(value: float | None, error: float | None, digits: int = 1) -> str:
+    if value is None or not math.isfinite(value):
+        return "none"
+    return f"{value:.{digits}f}" + (f" ± {error:.{digits}f}" if error is not None and math.isfinite(error) else "")
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):  # a spreadsheet would run text that starts like a formula
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    if isinstance(value, float):
+        return f"{value:.6g}" if math.isfinite(value) else ""
+    return value
+
+
+def write_csv(path: Path, columns: Mapping[str, Iterable]) -> None:
+    """A value that could not be estimated is left empty."""
+    text = io.StringIO()
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    write_file(path, text.getvalue())

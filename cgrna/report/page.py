@@ -1,0 +1,65 @@
+"""The self-contained report.html, and the PNG files of its plots."""
+
+from __future__ import annotations
+
+import base64
+import io
+import json
+from collections.abc import Iterable, Mapping
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cgrna import __version__
+from cgrna.report.findings import Findings
+from cgrna.runs.files import write_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+table { border-collapse: collapse; margin: 1rem 0 }
+th, td { text-align: left; padding: .25rem 1rem .25rem 0; border-bottom: 1px solid #ddd; vertical-align: top }
+td { font-family: ui-monospace, monospace; font-size: .9rem; overflow-wrap: anywhere }
+img { max-width: 100% }
+.warning { background: #fff3cd; border-left: 4px solid #c77700; padding: .6rem 1rem }
+"""
+
+
+def _row(tag: str, cells: Iterable[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
+def _facts(facts: Mapping[str, str]) -> str:
+    rows = (f"<tr><th>{escape(name)}</th><td>{escape(value)}</td></tr>" for name, value in facts.items())
+    return f"<table>{''.join(rows)}</table>"
+
+
+def write_report(
+    folder: Path, findings: Findings, plots: Mapping[str, tuple[Figure, str]], settings: Mapping[str, Any]
+) -> None:
+    """`plots` maps a file's name to its figure and caption."""
+    body = [f"<h1>{escape(findings.title)}</h1>"]
+    body += [f'<p class="warning">{escape(warning)}</p>' for warning in findings.warnings]
+    body.append(_facts(findings.facts))
+    for table in findings.tables:
+        rows = _row("th", table.columns) + "".join(_row("td", row) for row in table.rows)
+        body.append(f"<h2>{escape(table.title)}</h2><table>{rows}</table>")
+    for name, (figure, caption) in plots.items():
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=130)
+        write_file(folder / name, image.getvalue())
+        source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+        body.append(
+            f'<figure><img alt="{escape(name)}" src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'
+        )
+    if findings.notes:
+        body.append("<h2>Notes</h2><ul>" + "".join(f"<li>{escape(note)}</li>" for note in findings.notes) + "</ul>")
+    shown = {name: value if isinstance(value, str) else json.dumps(value) for name, value in settings.items()}
+    body.append("<h2>Settings</h2>" + _facts(shown | {"cgrna": __version__}))
+    head = f'<meta charset="utf-8"><title>{escape(findings.title)}</title><style>{_STYLE}</style>'
+    write_file(
+        folder / "report.html",
+        f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n' + "\n".join(body) + "\n</body></html>\n",
+    )

@@ -1,0 +1,155 @@
+"""The run folder: settings, molecule, and finished segments that each end in a checkpoint.
+
+Every file appears by atomic rename, so the folder can be read at any time and survives a kill.
+docs/run-folder.md describes the format.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+import shutil
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from filelock import FileLock, Timeout
+
+from cgrna import __version__
+from cgrna.errors import InputError
+from cgrna.runs.files import json_text, write_file
+from cgrna.runs.molecule_file import molecule_from_json, molecule_to_json
+from cgrna.structure.molecule import Molecule
+
+FORMAT = 1
+Arrays = dict[str, np.ndarray]
+
+
+def check_vacant(path: Path) -> None:
+    if (path / "run.json").is_file():
+        raise InputError(f"{path} already holds a run. Continue it with `cgrna resume`, or choose another --out.")
+    if path.exists() and (not path.is_dir() or any(entry.name != ".lock" for entry in path.iterdir())):
+        raise InputError(f"{path} exists and is not an empty folder. Choose another --out; nothing is overwritten.")
+
+
+def check_space(path: Path, size: float) -> None:
+    free = shutil.disk_usage(
+        next(parent for parent in (path.resolve(), *path.resolve().parents) if parent.exists())
+    ).free
+    if size > free:
+        raise InputError(
+            f"This run would write about {size / 1e9:.1f} GB, and the disk has {free / 1e9:.1f} GB free. "
+            "Raise --frame-interval, or use fewer replicas or steps."
+        )
+
+
+@contextmanager
+def exclusive(path: Path) -> Iterator[None]:
+    """Hold a folder for writing. The system releases the lock if the process dies."""
+    path.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path / ".lock")
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(f"Another cgrna is writing to {path}. Wait for it, or choose another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class RunFolder:
+    """An existing run. `record` is the content of run.json."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        if not (path / "run.json").is_file():
+            raise InputError(f"{path} is not a run folder: it has no run.json. Give the --out folder of a run.")
+        with self._reading(path / "run.json"):
+            self.record: dict[str, Any] = json.loads((path / "run.json").read_text(encoding="utf-8"))
+            self._check_format(self.record["format"])
+
+    @classmethod
+    def create(cls, path: Path, molecule: Molecule, record: Mapping[str, Any]) -> RunFolder:
+        write_file(path / "molecule.json", molecule_to_json(molecule, FORMAT))
+        write_file(path / "run.json", json_text({"format": FORMAT, "cgrna": __version__, **record}))
+        return cls(path)
+
+    def _check_format(self, version: int) -> None:
+        if version > FORMAT:
+            raise InputError(f"{self.path} has format {version}, and this cgrna reads up to {FORMAT}. Upgrade cgrna.")
+
+    @contextmanager
+    def _reading(self, file: Path) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{file} is missing or damaged ({error}). Restore it from a copy.") from None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.record["settings"]
+
+    def change_settings(self, changes: Mapping[str, Any]) -> None:
+        self.settings.update(changes)
+        write_file(self.path / "run.json", json_text(self.record))
+
+    def molecule(self) -> Molecule:
+        with self._reading(self.path / "molecule.json"):
+            return molecule_from_json((self.path / "molecule.json").read_text(encoding="utf-8"))
+
+    def _segments(self) -> list[Path]:
+        """Numbered from zero without gaps, so that a lost one is noticed when it is read."""
+        numbers = [int(path.stem) for path in self.path.glob("segments/*.h5") if path.stem.isdigit()]
+        return [self._segment(number) for number in range(max(numbers, default=-1) + 1)]
+
+    def _segment(self, number: int) -> Path:
+        return self.path / "segments" / f"{number:06d}.h5"
+
+    def add_segment(self, frames: Mapping[str, np.ndarray], checkpoint: Mapping[str, Any]) -> None:
+        image = io.BytesIO()  # built in memory, so that a full disk is one plain error
+        with h5py.File(image, "w") as file:
+            file.attrs["format"] = FORMAT
+            for name, arrays in {"frames": frames, "checkpoint": checkpoint}.items():
+                file.create_group(name).update(arrays)
+        (self.path / "segments").mkdir(exist_ok=True)
+        write_file(self._segment(len(self._segments())), image.getvalue())
+
+    @contextmanager
+    def _group(self, segment: Path, name: str) -> Iterator[h5py.Group]:
+        with self._reading(segment), h5py.File(segment, "r", locking=False) as file:
+            self._check_format(file.attrs["format"])
+            yield file[name]
+
+    def checkpoint(self) -> Arrays | None:
+        if not (segments := self._segments()):
+            return None
+        with self._group(segments[-1], "checkpoint") as group:
+            return {name: values[()] for name, values in group.items()}
+
+    def frames_by_segment(self, *names: str, first: int = 0, stop: int = sys.maxsize) -> Iterator[Arrays]:
+        """The named arrays, or all, for the frames from `first` to just before `stop`."""
+        offset = 0
+        for segment in self._segments():
+            with self._group(segment, "frames") as group:
+                count = max(map(len, group.values()), default=0)
+                wanted = slice(max(first - offset, 0), max(min(stop - offset, count), 0))
+                chosen = [name for name in group if name in names or not names] if wanted.start < wanted.stop else []
+                arrays = {name: group[name][wanted] for name in chosen}
+            offset += count
+            if arrays:
+                yield arrays
+
+    def frames(self, *names: str, first: int = 0, stop: int = sys.maxsize) -> Arrays:
+        return joined(list(self.frames_by_segment(*names, first=first, stop=stop)))
+
+
+def joined(parts: list[Arrays], axis: int = 0) -> Arrays:
+    """Arrays of the same name, concatenated."""
+    return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]} if parts else {}

@@ -1,0 +1,36 @@
+"""A molecule as JSON, so that a run folder does not depend on the user's input files."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import astuple
+
+import numpy as np
+
+from cgrna.structure.molecule import BasePair, HydrogenBond, Molecule, Nucleotide
+
+
+def molecule_to_json(molecule: Molecule, version: int) -> str:
+    nucleotides = [
+        vars(nucleotide) | {"atoms": {name: position.tolist() for name, position in nucleotide.atoms.items()}}
+        for nucleotide in molecule.nucleotides
+    ]
+    lists = {name: [astuple(item) for item in getattr(molecule, name)] for name in ("pairs", "hydrogen_bonds")}
+    labels = {"name": molecule.name, "five_prime": molecule.five_prime, "notes": molecule.notes}
+    return json.dumps({"format": version, **labels, **lists, "nucleotides": nucleotides})
+
+
+def molecule_from_json(text: str) -> Molecule:
+    stored = json.loads(text)
+    nucleotides = (
+        Nucleotide(**entry | {"atoms": {name: np.array(position) for name, position in entry["atoms"].items()}})
+        for entry in stored["nucleotides"]
+    )
+    return Molecule(
+        stored["name"],
+        tuple(nucleotides),
+        tuple(stored["five_prime"]),
+        tuple(BasePair(*pair) for pair in stored["pairs"]),
+        tuple(HydrogenBond(*bond) for bond in stored["hydrogen_bonds"]),
+        tuple(stored["notes"]),
+    )

@@ -1,0 +1,1 @@
+"""Ways to move beads: Langevin dynamics, replica exchange and relaxation."""

@@ -1,0 +1,86 @@
+"""Any number of replicas of one model, dealt into blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from cgrna.compiler.layout import LANES, Layout
+from cgrna.energy.block import Block
+from cgrna.energy.forcefield import Dynamics
+from cgrna.energy.model import Model
+from cgrna.sampling.langevin import Langevin
+
+# A block of 16 costs about as much as four lone replicas, so up to three left over run alone.
+MOST_LONE_REPLICAS = 3
+
+
+def deal(replicas: range) -> list[range]:
+    """The replicas of each block."""
+    blocks = [replicas[start : start + LANES] for start in range(0, len(replicas), LANES)]
+    if len(blocks[-1]) <= MOST_LONE_REPLICAS:
+        blocks[-1:] = [range(replica, replica + 1) for replica in blocks[-1]]
+    return blocks
+
+
+class Ensemble:
+    """Arrays going in and out have one entry per replica. Lanes beyond a block's replicas repeat them."""
+
+    def __init__(
+        self, model: Model, dynamics: Dynamics, seed: int, replicas: range, temperature: object, salt: object
+    ) -> None:
+        self.model, self.replicas = model, replicas
+        self.integrators: list[Langevin] = []
+        self._lanes: list[np.ndarray] = []
+        self._counts = [len(members) for members in deal(replicas)]
+        temperatures, salts = (np.broadcast_to(np.array(value), len(replicas)) for value in (temperature, salt))
+        for members in deal(replicas):
+            layout = Layout(1 if len(members) == 1 else LANES)
+            numbers = np.resize(members, layout.replicas)
+            lanes = numbers - replicas.start
+            block = Block(model, layout, temperatures[lanes], salts[lanes])
+            self.integrators.append(Langevin(block, dynamics, seed, numbers.tolist()))
+            self._lanes.append(lanes)
+
+    def gather(self, measure: Callable[[Langevin], np.ndarray]) -> np.ndarray:
+        """Join what `measure` gives for each block, by lane, into one array by replica."""
+        both = zip(self.integrators, self._counts, strict=True)
+        return np.concatenate([measure(integrator)[:count] for integrator, count in both])
+
+    def field(self, name: str) -> np.ndarray:
+        return self.gather(lambda integrator: integrator.block.field(name))
+
+    def set_field(self, name: str, values: np.ndarray) -> None:
+        """From [replica, bead, xyz], or from one [bead, xyz] for all."""
+        values = np.broadcast_to(values, (len(self.replicas), *values.shape[-2:]))
+        for integrator, lanes in zip(self.integrators, self._lanes, strict=True):
+            integrator.block.field(name)[:] = values[lanes]
+
+    def set_parameters(self, parameters: Mapping[str, np.ndarray]) -> None:
+        for integrator, lanes in zip(self.integrators, self._lanes, strict=True):
+            for name, values in parameters.items():
+                integrator.block.arrays[name][:] = values[lanes]
+
+    def advance(self, steps: int) -> None:
+        for integrator in self.integrators:
+            integrator.advance(steps)
+
+    @property
+    def rollbacks(self) -> int:
+        return sum(integrator.rollbacks for integrator in self.integrators)
+
+    def checkpoint(self) -> dict[str, np.ndarray]:
+        return {
+            "positions": self.field("position"),
+            "velocities": self.field("velocity"),
+            "legs": np.array(self.integrators[0].legs),
+            "rollbacks": np.array(self.rollbacks),
+        }
+
+    def restore(self, checkpoint: Mapping[str, np.ndarray]) -> None:
+        self.set_field("position", checkpoint["positions"])
+        self.set_field("velocity", checkpoint["velocities"])
+        for integrator in self.integrators:
+            integrator.legs, integrator.rollbacks = int(checkpoint["legs"]), 0
+        self.integrators[0].rollbacks = int(checkpoint["rollbacks"])

@@ -1,0 +1,71 @@
+"""Build a 3D structure that has a sequence's base pairs, pseudoknots included.
+
+Sixteen copies of the strands are guided onto the distances of ideal helices under the real force
+field, one stem after another, and the best is kept. The result is a start, not a prediction.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from cgrna.compiler.layout import LANES
+from cgrna.energy.model import Model
+from cgrna.energy.native_pairs import NativePairs
+from cgrna.energy.restraints import guide
+from cgrna.energy.term import TupleInteractions, per_replica
+from cgrna.sampling.ensemble import Ensemble
+from cgrna.sampling.relax import relax
+from cgrna.topology.coordinates import extended_strands, ideal_duplex
+from cgrna.units import BODY_TEMPERATURE
+
+GUIDE_FORCE = 0.25  # kcal/mol/Å for each guided distance
+STEPS_PER_STAGE = 4000
+SALT = 1.0
+ATTEMPTS = 3
+SEED = 0  # an input always gives the same structure
+
+
+def _guides(model: Model, native: NativePairs) -> tuple[TupleInteractions, int]:
+    """Distances across each stem, and the number of stages. A stem starts after those it encloses."""
+    topology, pairs = model.topology, native.pairs
+    rows, distances, onsets = [], [], []
+    stage_of: dict[tuple[int, int], int] = {}
+    for stem in sorted(native.stems, key=lambda stem: pairs[stem[-1]].second - pairs[stem[-1]].first):
+        start, end = pairs[stem[0]].first, pairs[stem[0]].second
+        stage = 1 + max((done for (i, j), done in stage_of.items() if start < i < end or start < j < end), default=-1)
+        stage_of[start, end] = stage
+        sides = [[pairs[row].first for row in stem], [pairs[row].second for row in stem]]
+        beads = np.array([[topology.find(i, "S B") for i in side] for side in sides])
+        ideal = ideal_duplex(topology, beads)
+        for step in range(len(stem)):
+            for across in range(max(0, step - 1), min(len(stem), step + 2)):
+                for site in range(2):
+                    rows.append((beads[0, step, site], beads[1, across, site]))
+                    distances.append(np.linalg.norm(ideal[0, step, site] - ideal[1, across, site]))
+                    onsets.append(stage + (len(stem) - 1 - step) / len(stem))
+    term = guide.over(rows, r0=distances, force=GUIDE_FORCE, onset=onsets, progress=per_replica("progress"))
+    return term, max(stage_of.values()) + 2
+
+
+def folded_start(model: Model) -> np.ndarray:
+    """Positions as [bead, xyz]. Pairs that cannot all be made at once are left open."""
+    native = NativePairs(model)
+    guides, stages = _guides(model, native)
+    dynamics = replace(model.force_field.dynamics, viscosity_Pa_s=3e-5)
+    extended = relax(model, extended_strands(model.topology), BODY_TEMPERATURE, SALT)
+    candidates: list[tuple[int, float, np.ndarray]] = []
+    for attempt in range(ATTEMPTS):
+        replicas = range(attempt * LANES, (attempt + 1) * LANES)
+        ensemble = Ensemble(model.with_terms([guides]), dynamics, SEED, replicas, BODY_TEMPERATURE, SALT)
+        ensemble.set_field("position", extended)
+        block = ensemble.integrators[0].block
+        for progress in [*np.linspace(0, stages + 1, 4 * stages + 5), 0]:
+            ensemble.set_parameters({"progress": np.full(LANES, progress)})
+            ensemble.advance(STEPS_PER_STAGE // 4 * 2**attempt)
+        open_pairs = (~native.formed(block)).sum(axis=1)
+        candidates += zip(open_pairs, block.total_energy(), block.positions.astype(float), strict=True)
+        if open_pairs.min() == 0:
+            break
+    return relax(model, min(candidates, key=lambda candidate: candidate[:2])[2], BODY_TEMPERATURE, SALT)

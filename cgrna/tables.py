@@ -1,0 +1,60 @@
+"""Check a table from a TOML file against the annotations of the function or record that takes it."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints, is_typeddict
+
+from cgrna.errors import InputError
+
+Result = TypeVar("Result")
+
+
+def call_with_table(function: Callable[..., Result], table: Any, where: str, *leading: object) -> Result:
+    """Call `function` with `leading` and then the table's entries. An unknown key is an error."""
+    parameters = list(inspect.signature(function).parameters.values())[len(leading) :]
+    hints = get_type_hints(function)
+    required = {parameter.name for parameter in parameters if parameter.default is parameter.empty}
+    kinds = {parameter.name: hints[parameter.name] for parameter in parameters}
+    return function(*leading, **_entries(table, kinds, required, where))
+
+
+def _entries(table: Any, kinds: dict[str, Any], required: set[str], where: str) -> dict[str, Any]:
+    _expect(isinstance(table, dict), "a table", table, where)
+    if unknown := sorted(set(table) - set(kinds)):
+        raise InputError(f"{where} has the unknown key {unknown[0]!r}. It takes: {', '.join(kinds)}.")
+    if missing := sorted(required - set(table)):
+        raise InputError(f"{where} lacks the key {missing[0]!r}.")
+    return {key: _checked(value, kinds[key], f"{where}.{key}") for key, value in table.items()}
+
+
+def _checked(value: Any, kind: Any, where: str) -> Any:
+    if is_typeddict(kind):
+        return _entries(value, get_type_hints(kind), set(kind.__required_keys__), where)
+    if is_dataclass(kind) and isinstance(kind, type):
+        return call_with_table(kind, value, where)
+    if get_origin(kind) is dict:
+        _expect(isinstance(value, dict), "a table", value, where)
+        return {key: _checked(entry, get_args(kind)[1], f"{where}.{key}") for key, entry in value.items()}
+    if get_origin(kind) is list:
+        _expect(isinstance(value, list), "a list", value, where)
+        return [_checked(entry, get_args(kind)[0], where) for entry in value]
+    if kind is float:
+        _expect(type(value) in (int, float) and math.isfinite(value), "a number", value, where)
+        return float(value)
+    if kind is not Any:
+        _expect(
+            type(value) is kind,
+            {int: "a whole number", bool: "true or false", str: "text"}[kind],
+            value,
+            where,
+        )
+    return value
+
+
+def _expect(holds: bool, wanted: str, value: Any, where: str) -> None:
+    if not holds:
+        raise InputError(f"{where} must be {wanted}, but is {value!r}.")

@@ -1,0 +1,1 @@
+"""Beads: how nucleotides map to them, how they connect, and where they lie."""

@@ -1,0 +1,78 @@
+"""What `run` and `fold` share: independent trajectories at one temperature and salt."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cgrna.energy.model import Model
+from cgrna.report.bead_files import write_dcds, write_pdb, write_psf
+from cgrna.runs.folder import Arrays, check_space
+from cgrna.runs.trajectories import Measure, run_trajectories
+from cgrna.sampling.ensemble import Ensemble
+from cgrna.units import parse_salt, parse_temperature
+from cgrna.workflows.job import Job, Request, whole_number
+
+MOST_STEPS = 10**12
+MOST_REPLICAS = 4096
+FRAMES = 500  # about this many are kept, unless the user sets the interval
+
+
+def trajectory_settings(
+    request: Request,
+    temperature: str | float,
+    salt: str | float,
+    steps: int,
+    replicas: int,
+    frame_interval: int | None,
+) -> dict[str, Any]:
+    steps = whole_number(steps, "--steps", 1, MOST_STEPS)
+    replicas = whole_number(replicas, "--replicas", 1, MOST_REPLICAS)
+    if frame_interval is None:
+        frame_interval = min(10**9, 1000 * math.ceil(steps / FRAMES / 1000))
+    frame_interval = whole_number(frame_interval, "--frame-interval", 1, 10**9)
+    stored_twice = 2 * 12 * len(request.model.topology) * replicas * math.ceil(steps / frame_interval)
+    check_space(Path(request.options.get("out") or "."), stored_twice)
+    return {
+        "temperature_K": parse_temperature(temperature),
+        "salt_M": parse_salt(salt),
+        "steps": steps,
+        "replicas": replicas,
+        "frame_interval": frame_interval,
+    }
+
+
+def simulate(job: Job, model: Model, start: Callable[[Model, float, float], np.ndarray], measure: Measure) -> Arrays:
+    """Bring the job's trajectories to their full length, and return the last checkpoint."""
+    conditions = job.settings["temperature_K"], job.settings["salt_M"]
+    ensemble = Ensemble(model, job.dynamics, job.settings["seed"], range(job.settings["replicas"]), *conditions)
+    return run_trajectories(job.folder, ensemble, lambda: start(model, *conditions), measure, job.control)
+
+
+def rollback_warnings(rollbacks: int, legs: int) -> list[str]:
+    """A rare rollback changes no average. Frequent ones mean that the time step is too long."""
+    if rollbacks <= max(2, legs / 200):
+        return []
+    return [f"The dynamics blew up and was rolled back {rollbacks} times. Run again with a shorter --timestep."]
+
+
+def write_trajectories(job: Job, featured: int) -> None:
+    """trajectory.dcd for the `featured` replica, with its PSF and PDB, and a DCD for each of several."""
+    path, topology, settings = job.folder.path, job.model.topology, job.settings
+    replica_of = {path / "trajectory.dcd": featured}
+    if settings["replicas"] > 1:
+        (path / "replicas").mkdir(exist_ok=True)
+        replica_of |= {path / "replicas" / f"{replica:04d}.dcd": replica for replica in range(settings["replicas"])}
+    segments = (segment["positions"] for segment in job.folder.frames_by_segment("positions"))
+    frames = len(job.folder.frames("step")["step"])
+    write_dcds(replica_of, topology, segments, frames, settings["frame_interval"], settings["timestep_fs"])
+    write_psf(path / "trajectory.psf", topology)
+    write_pdb(
+        path / "trajectory.pdb",
+        topology,
+        next(job.folder.frames_by_segment("positions"))["positions"][0, featured],
+    )

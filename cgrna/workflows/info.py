@@ -1,0 +1,95 @@
+"""Say what cgrna makes of an input, without simulating it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Unpack
+
+from cgrna.compiler.layout import Layout
+from cgrna.energy.block import Block
+from cgrna.report.bead_files import write_pdb
+from cgrna.report.findings import Findings, Table
+from cgrna.runs.files import write_file
+from cgrna.runs.folder import check_vacant
+from cgrna.structure.bond_list import format_hydrogen_bonds
+from cgrna.structure.secondary import dot_bracket
+from cgrna.units import parse_salt, parse_temperature
+from cgrna.workflows.job import ModelOptions, publish, read_request
+from cgrna.workflows.result import Result
+from cgrna.workflows.starts import input_structure, open_pair_warnings
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class InfoResult(Result):
+    """`energy` is in kcal/mol, per term and in total. `pairs` and `hydrogen_bonds` use the input's labels."""
+
+    nucleotides: int
+    sequence: str
+    dot_bracket: str
+    five_prime: list[str]
+    pairs: list[tuple[str, str, str]]
+    hydrogen_bonds: list[tuple[str, str, str, str]]
+    temperature_K: float
+    salt_M: float
+    energy: dict[str, float]
+
+    def _findings(self) -> Findings:
+        others = [f"{a}-{b}" for a, b, kind in self.pairs if kind == "non-canonical"]
+        facts = {
+            "nucleotides": str(self.nucleotides),
+            "sequence": self.sequence,
+            "pairs": self.dot_bracket,
+            "5' end": ", ".join(self.five_prime),
+            "non-canonical pairs": ", ".join(others) or "none",
+            "hydrogen bonds": str(len(self.hydrogen_bonds)),
+        }
+        title = f"Energy at {self.temperature_K:g} K and {self.salt_M:g} M"
+        energies = Table(title, ["term", "kcal/mol"], [[name, f"{value:9.3f}"] for name, value in self.energy.items()])
+        return Findings(self.name, self.warnings, facts, [energies], self.notes)
+
+
+def info(
+    source: str | Path,
+    *,
+    temperature: str | float = "37C",
+    salt: str | float = "150mM",
+    out: str | Path | None = None,
+    **options: Unpack[ModelOptions],
+) -> InfoResult:
+    """The sequence, pairs and energy of a structure as given, or of one built from a sequence."""
+    kelvin, molar = parse_temperature(temperature), parse_salt(salt)
+    if out is not None:
+        check_vacant(Path(out))
+    model = read_request(source, options, ModelOptions).model
+    molecule, positions = model.molecule, input_structure(model)
+    block = Block(model, Layout(1, "float64"), kelvin, molar)
+    block.positions[0] = positions
+    energy = {name: float(value[0]) for name, value in block.energies().items()}
+    built = (
+        [] if molecule.has_atoms else ["The input has no coordinates; the energy is that of a structure built for it."]
+    )
+    label = molecule.label
+    result = InfoResult(
+        name=molecule.name,
+        warnings=open_pair_warnings(model, positions),
+        notes=model.topology.notes + built,
+        nucleotides=len(molecule),
+        sequence=molecule.sequence,
+        dot_bracket=dot_bracket(molecule),
+        five_prime=list(molecule.five_prime),
+        pairs=[(label(pair.first), label(pair.second), pair.kind) for pair in molecule.pairs],
+        hydrogen_bonds=[
+            (label(b.first), b.first_atom, label(b.second), b.second_atom) for b in molecule.hydrogen_bonds
+        ],
+        temperature_K=kelvin,
+        salt_M=molar,
+        energy=energy | {"total": sum(energy.values())},
+    )
+
+    def write_files(path: Path) -> dict[str, Any]:
+        write_pdb(path / "beads.pdb", model.topology, positions)
+        write_file(path / "hydrogen_bonds.txt", format_hydrogen_bonds(molecule))
+        return {}
+
+    return publish(result, None if out is None else Path(out), write_files, {"input": str(source)})

@@ -1,0 +1,37 @@
+"""What every result has in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from cgrna.report.findings import Findings
+from cgrna.runs.files import plain
+
+SUMMARY_FORMAT = 1
+# Marks a field that is an array, and so is left out of the summary.
+ARRAY = {"summary": False}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(ABC):
+    """`warnings` say why the numbers may not be trusted, and `notes` how the input was modelled."""
+
+    name: str
+    warnings: list[str]
+    notes: list[str]
+    folder: Path | None = None
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        values = asdict(self)
+        kept = {field.name: values[field.name] for field in fields(self) if field.metadata.get("summary", True)}
+        return plain({"format": SUMMARY_FORMAT, **kept})
+
+    @abstractmethod
+    def _findings(self) -> Findings: ...
+
+    def __str__(self) -> str:
+        return self._findings().text()

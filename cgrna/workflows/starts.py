@@ -1,0 +1,49 @@
+"""Relaxed structures to start from, as [bead, xyz]."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cgrna.compiler.layout import Layout
+from cgrna.energy.block import Block
+from cgrna.energy.model import Model
+from cgrna.energy.native_pairs import NativePairs
+from cgrna.sampling.folded_start import folded_start
+from cgrna.sampling.relax import relax
+from cgrna.topology.coordinates import extended_strands, helical_strands
+from cgrna.units import BODY_TEMPERATURE
+
+
+def extended_start(model: Model, temperature: float, salt: float) -> np.ndarray:
+    return relax(model, extended_strands(model.topology), temperature, salt)
+
+
+def input_structure(model: Model) -> np.ndarray:
+    """The user's structure as it is, or else one built to have the user's pairs."""
+    if model.topology.native is not None:
+        return model.topology.native
+    if model.molecule.canonical_pairs:
+        return folded_start(model)
+    return helical_strands(model.topology)
+
+
+def input_start(model: Model, temperature: float, salt: float) -> np.ndarray:
+    return relax(model, input_structure(model), temperature, salt)
+
+
+def formed_pairs(model: Model, positions: np.ndarray) -> np.ndarray:
+    block = Block(model, Layout(1), BODY_TEMPERATURE, 1.0)
+    block.positions[0] = positions
+    return NativePairs(model).formed(block)[0]
+
+
+def open_pair_warnings(model: Model, positions: np.ndarray) -> list[str]:
+    """For a structure that was built from a sequence: the pairs that it was meant to have and lacks."""
+    molecule = model.molecule
+    if molecule.has_atoms or not molecule.canonical_pairs:
+        return []
+    both = zip(molecule.canonical_pairs, formed_pairs(model, positions), strict=True)
+    missing = [f"{molecule.label(pair.first)}-{molecule.label(pair.second)}" for pair, formed in both if not formed]
+    if not missing:
+        return []
+    return [f"The structure built from the sequence lacks {', '.join(missing)}. A loop may be too short for them."]
