@@ -11,3 +11,13 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the reference data folder ../shared is absent")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def pseudoknot():
+    """The MMTV pseudoknot from its sequence, with a 5' triphosphate: a model and its built structure."""
+    from cgrna.workflows.starts import input_structure
+    from tests.molecules import PSEUDOKNOT, tis_model
+
+    model = tis_model(*PSEUDOKNOT, five_prime="triphosphate")
+    return model, input_structure(model)

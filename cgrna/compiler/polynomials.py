@@ -39,7 +39,7 @@ PRECISIONS = {
 def _fit(function: Callable, low: float, high: float, degree: int, x: Scalar) -> Scalar:
     series = Chebyshev.interpolate(function, degree, domain=[low, high]).convert(kind=Polynomial)
     # Estrin's scheme: its short dependency chains keep the processor's pipelines full.
-    terms = [lift(coefficient) for coefficient in series.coef.tolist()]
+    terms = [lift(coefficient) for coefficient in series.coef.astype(float).tolist()]
     while len(terms) > 1:
         terms = [terms[i] + terms[i + 1] * x if terms[i + 1 :] else terms[i] for i in range(0, len(terms), 2)]
         x = x * x

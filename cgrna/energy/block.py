@@ -13,7 +13,7 @@ from cgrna.compiler.program import Call, Program, bind
 from cgrna.energy.kernels import Summed, energy_kernel, force_kernel, row_kernel
 from cgrna.energy.model import Model
 from cgrna.energy.neighbours import NeighbourList
-from cgrna.energy.term import CollectiveInteractions, Interactions, PairInteractions, TupleInteractions
+from cgrna.energy.term import CollectiveInteractions, Interactions, PairInteractions, TupleInteractions, is_slow
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -42,7 +42,8 @@ class Block:
 
     def neighbours(self, term: PairInteractions) -> NeighbourList:
         if term not in self._neighbours:
-            self._neighbours[term] = NeighbourList(term, self.layout, self.arrays)
+            strands = np.array([bead.strand for bead in self.model.topology.beads])
+            self._neighbours[term] = NeighbourList(term, strands, self.layout, self.arrays)
         return self._neighbours[term]
 
     def bind(self, kernel: Kernel, table: RowTable, own: Arrays) -> Call:
@@ -84,7 +85,7 @@ class Block:
                 calls += summing + [self._bind_term(force_kernel(part, term), part, sums) for part in term.sums]
             else:
                 calls.append(self._bind_term(force_kernel(term), term, {}))
-            period = slow_period if isinstance(term, PairInteractions) and term.slow else 1
+            period = slow_period if is_slow(term) else 1
             every += [call.on_steps(period, [period - 1]) for call in calls]
         return every
 

@@ -10,6 +10,7 @@ import numpy as np
 from cgrna.compiler.geometry import Vector, angle, distance
 from cgrna.compiler.graph import Scalar
 from cgrna.energy.term import TupleInteractions, tuple_term
+from cgrna.errors import InputError
 from cgrna.topology.beads import Topology
 
 
@@ -35,8 +36,10 @@ class AngleType(TypedDict):
     theta0: float
 
 
-def _occurrences(topology: Topology, types: Mapping[str, Any], *keys: str) -> list[np.ndarray]:
+def _occurrences(topology: Topology, types: Mapping[str, Any], beads: int, *keys: str) -> list[np.ndarray]:
     """The rows of beads that match each pattern of `types`, then a column for each of `keys`."""
+    if wrong := [pattern for pattern in types if len(pattern.split()) != beads]:
+        raise InputError(f"The type {wrong[0]!r} in the force field needs {beads} beads, separated by spaces.")
     rows = [topology.find_all(pattern) for pattern in types]
     counts = [len(matches) for matches in rows]
     return [
@@ -46,10 +49,10 @@ def _occurrences(topology: Topology, types: Mapping[str, Any], *keys: str) -> li
 
 
 def bonds(topology: Topology, types: dict[str, BondType]) -> TupleInteractions:
-    rows, k, r0 = _occurrences(topology, types, "k", "r0")
+    rows, k, r0 = _occurrences(topology, types, 2, "k", "r0")
     return harmonic_bond.over(rows, k=k, r0=r0)
 
 
 def angles(topology: Topology, types: dict[str, AngleType]) -> TupleInteractions:
-    rows, k, theta0 = _occurrences(topology, types, "k", "theta0")
+    rows, k, theta0 = _occurrences(topology, types, 3, "k", "theta0")
     return harmonic_angle.over(rows, k=k, theta0=np.radians(theta0))

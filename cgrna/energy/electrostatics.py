@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from cgrna.compiler.graph import Scalar, exp, lift, log, maximum, sqrt
+from cgrna.compiler.graph import Scalar, exp, lift, maximum, sqrt
 from cgrna.energy.term import PairInteractions, pair_term, per_replica
 from cgrna.topology.beads import Topology
 from cgrna.units import BOLTZMANN, COULOMB, MOLAR, ZERO_CELSIUS
@@ -44,17 +44,21 @@ def debye_huckel(
 
 
 def electrostatics(
-    topology: Topology, length_per_charge: float, dielectric: list[float], negligible_energy: float
+    topology: Topology,
+    length_per_charge: float,
+    dielectric: list[float],
+    range_debye_lengths: float,
+    shortest_range: float,
 ) -> PairInteractions:
     conditions = per_replica("temperature"), per_replica("salt")
-    strength, debye_length = screening(*conditions, length_per_charge, tuple(dielectric))
-    # The range x, in Debye lengths, solves x + ln x = level. This is the start of the series for it.
-    level = maximum(1, log(strength / (debye_length * max(negligible_energy, 1e-30))))
+    _, debye_length = screening(*conditions, length_per_charge, tuple(dielectric))
+    charged = np.flatnonzero(topology.charges)
+    kinds = set(topology.charges[charged].tolist())
     return debye_huckel.among(
-        np.flatnonzero(topology.charges),
-        cutoff=debye_length * (level - log(level) + log(level) / level),
+        charged,
+        cutoff=maximum(shortest_range, range_debye_lengths * debye_length),
         slow=True,
-        charge=topology.charges,
+        charge=(*kinds, *kinds) if len(kinds) == 1 else topology.charges,  # equal charges need no look-up
         length_per_charge=length_per_charge,
         dielectric=tuple(dielectric),
     )

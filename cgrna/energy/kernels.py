@@ -8,7 +8,7 @@ from cgrna.compiler.derivatives import gradient
 from cgrna.compiler.geometry import dot
 from cgrna.compiler.graph import Scalar, is_constant, where
 from cgrna.compiler.kernel import Kernel, Place, read, read_vector
-from cgrna.energy.term import CollectiveInteractions, PairInteractions, TupleInteractions, collective_sum
+from cgrna.energy.term import CollectiveInteractions, PairInteractions, TupleInteractions, collective_sum, is_slow
 
 Summed = TupleInteractions | PairInteractions
 
@@ -47,7 +47,7 @@ def force_kernel(term: Summed, within: CollectiveInteractions | None = None) -> 
     scale: Scalar | float = 1.0
     if within is not None:
         [scale] = gradient(within.energy, [collective_sum(within.sums.index(term))])
-    elif isinstance(term, PairInteractions) and term.slow:
+    elif is_slow(term):
         scale = read("replica", "interval")
     places = [Place("add", "force", slot, axis) for slot in range(slots) for axis in range(3)]
     forces = gradient(energy, [read("field", "position", *place[2:]) for place in places], -scale)

@@ -20,16 +20,18 @@ from cgrna.energy.pair_search import EXCLUSION_SPAN, GROUP, search_function
 from cgrna.energy.term import PairInteractions
 from cgrna.errors import InputError
 
-SKIN = 4.5  # Å, plus a share of the cutoff: a long list is costly to rebuild
-SKIN_PER_CUTOFF = 0.15
+SKIN = 4.7  # Å, plus a share of the cutoff: a long list is costly to rebuild
+SKIN_PER_CUTOFF = 0.08
 _PAIRS_PER_MEMBER = 64  # the first guess at the room needed
 
 
 class NeighbourList:
-    def __init__(self, term: PairInteractions, layout: Layout, arrays: Mapping[str, np.ndarray]) -> None:
+    def __init__(
+        self, term: PairInteractions, strands: np.ndarray, layout: Layout, arrays: Mapping[str, np.ndarray]
+    ) -> None:
         self._layout, self._beads = layout, len(arrays["position"]) - 1
         self._members = np.array(term.members, dtype=np.int64)
-        self._groups = np.concatenate([self._members, np.repeat(self._members[-1:], GROUP)])
+        self._groups, self._wanted = _groups(self._members, strands)
         self._masks = _exclusion_masks(term, self._beads)
         self._found = np.zeros(1, dtype=np.int64)
         own = {name: layout.per_replica() for name in ("reach", "stale")}
@@ -56,10 +58,10 @@ class NeighbourList:
     def calls(self, rebuild: bool) -> list[Call]:
         """The calls that make the list valid: from scratch, or only if beads have moved too far."""
         arrays = self._arrays
-        sizes = [self._beads, len(self._members), self._capacity, ROW_PADDING]
+        sizes = [self._beads, len(self._groups), self._capacity, ROW_PADDING]
         used = [
-            arrays["position"], arrays["reference"], self._groups, self._masks, arrays["reach"],
-            arrays["stale"], self.table.indices, self.table.count, self._found, arrays["alarm"],
+            arrays["position"], arrays["reference"], self._groups, self._wanted, self._masks,
+            arrays["reach"], arrays["stale"], self.table.indices, self.table.count, self._found, arrays["alarm"],
         ]  # fmt: skip
         arguments = np.array([*sizes, *(array.ctypes.data for array in used)], dtype=np.int64)
         search = Call(search_function(self._layout.replicas, self._layout.dtype).address, arguments, used)
@@ -71,6 +73,13 @@ class NeighbourList:
             return False
         self.table = self._empty_table(int(1.3 * self._found[0]))
         return True
+
+
+def _groups(members: np.ndarray, strands: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Members as [group, place], with no group spanning two strands, and which places are not repeats."""
+    runs = np.split(members, np.flatnonzero(np.diff(strands[members])) + 1)
+    groups = np.concatenate([np.append(run, run[-1:].repeat(-len(run) % GROUP)) for run in runs])
+    return groups.reshape(-1, GROUP), (np.diff(groups, prepend=-1) != 0).astype(np.int64)
 
 
 def _exclusion_masks(term: PairInteractions, beads: int) -> np.ndarray:

@@ -20,12 +20,12 @@ from numba.extending import intrinsic
 
 from cgrna.compiler.program import cached
 
-GROUP = 6  # the list of members is padded to whole groups by repeating its last
+GROUP = 6  # a short group is filled up by repeating its last member, marked as not wanted
 EXCLUSION_SPAN = 64  # bit j - i of a bead's mask is set when the pair i, j is excluded
 
 # The places of the search's arguments: sizes, then addresses.
-BEADS, MEMBER_COUNT, CAPACITY, PADDING = range(4)
-POSITION, REFERENCE, MEMBERS, MASKS, REACH, STALE, PAIRS, KEPT, FOUND, ALARM = range(4, 14)
+BEADS, GROUPS, CAPACITY, PADDING = range(4)
+POSITION, REFERENCE, MEMBERS, WANTED, MASKS, REACH, STALE, PAIRS, KEPT, FOUND, ALARM = range(4, 15)
 
 
 @intrinsic
@@ -92,6 +92,34 @@ def _cells(centres: np.ndarray, edge: float) -> tuple[np.ndarray, np.ndarray, np
     return cell, shape, head, following
 
 
+@numba.njit(inline="always")
+def _spheres(flat: Any, lanes: Any, positions: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each group's centre in the first replica, a radius that holds it in all, and how far centres stray."""
+    centres, radii, stray = np.zeros((len(members), 3)), np.full(len(members), 4.0), 0.0
+    for group in range(len(members)):
+        middle = members[group, GROUP // 2]
+        for member in range(GROUP):
+            while radii[group] < 1e9:
+                if _within(flat, lanes, middle, members[group, member], radii[group] ** 2) == 2 ** len(lanes) - 1:
+                    break
+                radii[group] *= 1.15
+        for axis in range(3):
+            centres[group, axis] = positions[middle, axis, 0]
+            for replica in range(len(lanes)):
+                stray = max(stray, abs(positions[middle, axis, replica] - centres[group, axis]))
+    return centres, radii, stray
+
+
+@numba.njit(inline="always")
+def _near_pairs(flat: Any, lanes: Any, members: np.ndarray, group: int, other: int, limit: float) -> int:
+    """Bit 8 a + b is set if member a of one group is near member b of the other."""
+    near = 0
+    for a in range(GROUP):
+        for b in range(GROUP):
+            near |= (_within(flat, lanes, members[group, a], members[other, b], limit) != 0) << (8 * a + b)
+    return near
+
+
 @cache
 def search_function(replicas: int, dtype: str) -> Any:
     """The search as a C function of its argument list, compiled for one layout."""
@@ -106,67 +134,43 @@ def search_function(replicas: int, dtype: str) -> Any:
             due, reach = due or stale[replica] != 0, max(reach, reaches[replica])
         if not due:
             return
+        beads, groups, capacity = arguments[BEADS], arguments[GROUPS], arguments[CAPACITY]
         flat, reference = _pointer(arguments[POSITION], real), _pointer(arguments[REFERENCE], real)
-        for entry in range(arguments[BEADS] * axes * replicas):
+        for entry in range(beads * axes * replicas):
             reference[entry] = flat[entry]
-        positions = numba.carray(flat, (arguments[BEADS], axes, replicas))
-        members, masks = _pointer(arguments[MEMBERS], np.int64), _pointer(arguments[MASKS], np.int64)
-        pairs, capacity = _pointer(arguments[PAIRS], np.uint32), arguments[CAPACITY]
-        count = arguments[MEMBER_COUNT]
-        groups = (count + GROUP - 1) // GROUP
-
-        middles, radii = np.zeros(groups, np.int64), np.zeros(groups)
-        centres, spread = np.zeros((groups, 3)), 0.0
-        for group in range(groups):
-            start, stop = group * GROUP, min(count, (group + 1) * GROUP)
-            middle = middles[group] = members[(start + stop) // 2]
-            radius = 1.0
-            for member in range(start, stop):
-                while radius < 1e9 and _within(flat, lanes, middle, members[member], radius**2) != 2**replicas - 1:
-                    radius *= 1.25
-            radii[group] = radius
-            for axis in range(3):
-                centres[group, axis] = positions[middle, axis, 0]
-                for replica in range(replicas):
-                    spread = max(spread, abs(positions[middle, axis, replica] - centres[group, axis]))
+        members = numba.carray(_pointer(arguments[MEMBERS], np.int64), (groups, GROUP))
+        wanted = numba.carray(_pointer(arguments[WANTED], np.int64), (groups, GROUP))
+        masks, pairs = _pointer(arguments[MASKS], np.int64), _pointer(arguments[PAIRS], np.uint32)
+        centres, radii, stray = _spheres(flat, lanes, numba.carray(flat, (beads, axes, replicas)), members)
         largest = 0.0
         for group in range(groups):
             largest = max(largest, radii[group])
-        cell, shape, head, following = _cells(centres, reach + 2 * largest + 2 * spread)
+        cell, shape, head, following = _cells(centres, reach + 2 * largest + 2 * stray)
 
-        found, limit = 0, real(reach**2)
+        found = 0
         for group in range(groups):
             for around in range(27):
                 shift = ((around // 9 - 1) * shape[1] + around // 3 % 3 - 1) * shape[2] + around % 3 - 1
                 other = head[cell[group] + shift]
                 while other >= group:  # each cell's list runs from high indices to low ones
-                    if _within(
-                        flat,
-                        lanes,
-                        middles[group],
-                        middles[other],
-                        (reach + radii[group] + radii[other]) ** 2,
-                    ):
-                        near = 0
-                        for a in range(GROUP):
-                            for b in range(GROUP):
-                                i, j = members[group * GROUP + a], members[other * GROUP + b]
-                                near |= (_within(flat, lanes, i, j, limit) != 0) << (8 * a + b)
-                        while near:
-                            bit = trailing_zeros(near)
-                            near &= near - 1
-                            first, second = group * GROUP + (bit >> 3), other * GROUP + (bit & 7)
-                            i, j = members[first], members[second]
-                            # Writing always, and counting only a wanted pair, needs no unpredictable branch.
-                            slot = 2 * min(found, capacity)
-                            pairs[slot], pairs[slot + 1] = i, j
-                            excluded = (j - i < EXCLUSION_SPAN) & (masks[i] >> ((j - i) % EXCLUSION_SPAN))
-                            found += (first < second) & (second < count) & ~excluded
+                    middles, apart = members[:, GROUP // 2], reach + radii[group] + radii[other]
+                    near = 0
+                    if _within(flat, lanes, middles[group], middles[other], apart**2):
+                        near = _near_pairs(flat, lanes, members, group, other, real(reach**2))
+                    while near:
+                        a, b = trailing_zeros(near) >> 3, trailing_zeros(near) & 7
+                        near &= near - 1
+                        i, j = members[group, a], members[other, b]
+                        # Writing always, and counting only a wanted pair, needs no unpredictable branch.
+                        slot = 2 * min(found, capacity)
+                        pairs[slot], pairs[slot + 1] = i, j
+                        excluded = (j - i < EXCLUSION_SPAN) & (masks[i] >> ((j - i) % EXCLUSION_SPAN))
+                        found += (i < j) & wanted[group, a] & wanted[other, b] & ~excluded
                     other = following[other]
         kept = _pointer(arguments[KEPT], np.int64)[0] = min(found, capacity)
         _pointer(arguments[FOUND], np.int64)[0] = found
         for slot in range(2 * kept, 2 * (kept + arguments[PADDING])):
-            pairs[slot] = arguments[BEADS]
+            pairs[slot] = beads
         if found > capacity:
             _pointer(arguments[ALARM], real)[0] = 1
 

@@ -71,6 +71,10 @@ class CollectiveInteractions:
 Interactions = TupleInteractions | PairInteractions | CollectiveInteractions
 
 
+def is_slow(term: Interactions) -> bool:
+    return isinstance(term, PairInteractions) and term.slow
+
+
 class Term:
     """A formula, still callable as the plain function it was written as."""
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
 from cgrna.energy.model import Model
+from cgrna.energy.term import is_slow
 
 LARGEST_MOVE = 0.2  # Å per iteration
 TIMESTEP = 0.06  # for unit masses: stable for stiffnesses up to 1000 kcal/mol/Å²
@@ -26,7 +29,8 @@ def relax(
     Capping, rather than a line search, copes with beads that lie on top of each other, and keeps the
     structure from jumping to another basin.
     """
-    block = Block(model, Layout(1), temperature, salt)
+    stiff = {name: term for name, term in model.terms.items() if not is_slow(term)}
+    block = Block(replace(model, terms=stiff), Layout(1), temperature, salt)
     # A tiny fixed jitter gives coincident or collinear beads a direction in which to part.
     current = positions - positions.mean(axis=0) + np.random.default_rng(0).normal(0, 0.01, positions.shape)
     velocity = np.zeros_like(current)

@@ -1,0 +1,40 @@
+"""Inputs and helpers that the benchmarks share."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+L8 = ["GAAGCCAUUGCACCGGCUUC", "--pairs", "((((((........))))))", "--five-prime", "triphosphate"]
+L10 = ["GAAGCCAUUGCACUCCGGCUUC", "--pairs", "((((((..........))))))", "--five-prime", "triphosphate"]
+
+
+def structure(name):
+    path = SHARED / "data" / "structures" / name
+    if not path.is_file():
+        sys.exit(f"This benchmark needs {path}.")
+    return path
+
+
+def cgrna(*arguments):
+    """Run the command as a user would. Returns its summary, with its wall time as `wall_seconds`."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "cgrna", *map(str, arguments), "--json", "--out", folder]
+        began = time.perf_counter()
+        output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+        return json.loads(output) | {"wall_seconds": time.perf_counter() - began}
+
+
+def estimate(record, name, unit, digits=1):
+    value, error = record[f"{name}_{unit}"], record[f"{name}_error_{unit}"]
+    return "none" if value is None else f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def verdict(summary):
+    state = "converged" if summary["converged"] else "NOT converged"
+    return f"{state}, {summary['wall_seconds']:.0f} s in all, {summary['rollbacks']} rollbacks"

@@ -1,0 +1,1 @@
+"""Each module here adds commands to the program, and imports nothing slow."""

@@ -1,0 +1,118 @@
+"""Checks that each term of cgrna must pass. A new term is enrolled by being defined."""
+
+import importlib
+import pkgutil
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import cgrna
+from cgrna.compiler import interpreter
+from cgrna.energy.kernels import force_kernel
+from cgrna.energy.native_pairs import NativePairs
+from cgrna.energy.restraints import confinement, guide
+from cgrna.energy.term import TERMS, CollectiveInteractions, PairInteractions, per_replica
+from cgrna.sampling.stem_bias import stem_biases
+from tests.molecules import LAYOUTS, block_at
+
+for module in pkgutil.walk_packages(cgrna.__path__, "cgrna."):
+    if module.name != "cgrna.__main__":
+        importlib.import_module(module.name)
+OWN_TERMS = [term for term in TERMS if term.function.__module__.startswith("cgrna.")]
+
+
+@pytest.fixture(scope="module", params=OWN_TERMS, ids=lambda term: term.name)
+def case(request, pseudoknot):
+    """A model with that term alone, and strained positions at which it acts."""
+    model, folded = pseudoknot
+    bias = stem_biases(NativePairs(model))[0]
+    examples = [
+        *model.terms.values(),
+        bias,
+        *bias.sums,
+        confinement.over([(3, 100), (10, 60)], radius=[5.0, 8.0]),
+        guide.over([(3, 100), (10, 60)], r0=[5.0, 8.0], force=0.3, onset=[0.1, -2], progress=per_replica("progress")),
+    ]
+    example = next((each for each in examples if each.term is request.param), None)
+    assert example, f"Add an example of {request.param.name} to this list."
+    positions = 0.9 * folded + np.random.default_rng(1).normal(0, 0.4, folded.shape)
+    return replace(model, terms={}).with_terms([example]), positions
+
+
+def evaluated(model, positions, layout=LAYOUTS[1]):
+    block = block_at(model, positions, layout)
+    block.total_energy()
+    adjustable = sorted(name for name in block.arrays if name.startswith(("bias", "progress")))
+    for name, value in zip(adjustable, np.random.default_rng(0).uniform(0.2, 0.9, len(adjustable)), strict=True):
+        block.arrays[name][:] = value
+    return block
+
+
+def test_forces_are_minus_the_finite_difference_gradient(case):
+    model, positions = case
+    block = evaluated(model, positions)
+    forces = block.forces()[0]
+    assert abs(forces).max() > 1e-3
+    for direction in np.random.default_rng(2).normal(size=(10, *positions.shape)):
+        energies = []
+        for step in (-1e-6, 1e-6):
+            block.positions[0] = positions + step * direction
+            energies.append(block.total_energy()[0])
+        assert (energies[0] - energies[1]) / 2e-6 == pytest.approx((forces * direction).sum(), rel=1e-5, abs=1e-6)
+
+
+def test_a_rigid_motion_keeps_the_energy_and_turns_the_forces(case):
+    model, positions = case
+    rotation = Rotation.random(random_state=3)
+    before, after = evaluated(model, positions), evaluated(model, rotation.apply(positions) + np.array([40, -7, 3]))
+    assert after.total_energy() == pytest.approx(before.total_energy(), abs=1e-9)
+    assert after.forces()[0] == pytest.approx(rotation.apply(before.forces()[0]), abs=1e-8)
+    assert before.forces()[0].sum(axis=0) == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS, ids=str)
+def test_every_layout_agrees_with_numpy(case, layout):
+    model, positions = case
+    [term] = model.terms.values()
+    block = evaluated(model, positions, layout)
+    parts = term.sums if isinstance(term, CollectiveInteractions) else (term,)
+    arrays = {name: values.astype(float) for name, values in block.arrays.items()}
+    arrays |= {f"sum {i}": total for i, total in enumerate(block.totals(parts))} | {"force": arrays["force"] * 0}
+    for part in parts:
+        rows = getattr(part, "rows", None)
+        if isinstance(part, PairInteractions):
+            pairs = {(i, j) for i in part.members.tolist() for j in part.members.tolist() if i < j}
+            rows = np.array(sorted(pairs - set(map(tuple, part.excluded.tolist()))))
+        interpreter.run(force_kernel(part, None if part is term else term), rows, arrays | part.columns)
+    expected = arrays["force"][:-1, :3].transpose(2, 0, 1)
+    tolerance = 1e-10 if layout.dtype == "float64" else 1e-4
+    assert abs(block.forces() - expected).max() < tolerance * abs(expected).max()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS[:2], ids=str)
+def test_forces_stay_finite_at_straight_angles(case, layout):
+    """Any three beads of a row in line, exactly or nearly; then the whole molecule in line."""
+    model, positions = case
+    [term] = model.terms.values()
+    block = evaluated(model, positions, layout)
+    row = getattr(term, "rows", [range(3)])[0]
+    for (a, b, c), offset in ((triple, offset) for triple in permutations(row, 3) for offset in (0, 1e-4)):
+        block.positions[0] = positions
+        block.positions[0, c] = 2 * block.positions[0, b] - block.positions[0, a] + offset
+        assert np.isfinite(block.forces()).all()
+        assert np.isfinite(block.total_energy()).all()
+    block.positions[0] = np.outer(np.arange(len(positions)), [4, 0, 0])
+    assert np.isfinite(block.forces()).all()
+
+
+def test_a_hydrogen_bonds_force_is_bounded_as_its_angle_straightens(pseudoknot):
+    model, folded = pseudoknot
+    block = block_at(replace(model, terms={"hbond": model.terms["hbond"]}), folded)
+    x1, y1, _, x2, _, _ = model.terms["hbond"].rows[0]
+    along = (folded[x1] - folded[x2]) / np.linalg.norm(folded[x1] - folded[x2])
+    for offset in np.random.default_rng(0).normal(size=(50, 3)) * np.geomspace(1e-8, 1, 50)[:, None]:
+        block.positions[0, y1] = folded[x1] + 5 * along + offset
+        assert abs(block.forces()).max() < 60
