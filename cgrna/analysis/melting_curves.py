@@ -14,7 +14,8 @@ from cgrna.analysis.duplex import Duplex
 from cgrna.analysis.reweighting import Reweighter
 from cgrna.units import BOLTZMANN
 
-PURE = 0.98  # Eq. 19 needs the fold to be this pure at the cold end, and gone to this degree at the hot end
+# The classes of frames that are summed, before those of each stem and each pair.
+EVERY, FOLDED, MELTED, UNPAIRED, FIRST_STEM = range(5)
 
 
 def stems_folded(formed: np.ndarray, stems: list[list[int]]) -> np.ndarray:
@@ -77,7 +78,7 @@ class Melting:
         self._phases = np.ones((len(formed), 1), bool) if duplex is None else duplex.phases(formed, separation)
 
     def curves(self, salt: float, with_pairs: bool = True) -> Curves:
-        classes = self._classes if with_pairs else self._classes[:, : 4 + self._stems]
+        classes = self._classes if with_pairs else self._classes[:, : FIRST_STEM + self._stems]
         members = (classes[:, :, None] & self._phases[:, None, :]).reshape(len(classes), -1)
         sums = self._reweighter.log_sums(self._temperatures, np.full(len(self._temperatures), salt), members)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):  # a class never seen gives NaN
@@ -86,18 +87,19 @@ class Melting:
     def _from_sums(self, salt: float, sums: np.ndarray) -> Curves:
         """`sums` is ln Z as [replicate, temperature, class, phase], with a spare temperature at each end."""
         temperatures, duplex = self._temperatures, self._duplex
-        kT, totals = BOLTZMANN * temperatures, sums[:, :, 0]
+        kT, totals = BOLTZMANN * temperatures, sums[:, :, EVERY]
         within_phase = np.nan_to_num(np.exp(sums - totals[:, :, None]))
         if duplex is None:
-            cold = hot = total = totals[..., 0]
-            fractions, log_odds = within_phase[..., 0], sums[:, :, 1, 0] - sums[:, :, 3, 0]
-            folded = fractions[:, :, 1]
-            two_sided = fractions[0, 1, 1] > PURE and fractions[0, -2, 2] > PURE
+            # Eq. 19 takes each end of the range to hold one state only. Summing that state alone makes it so.
+            total, cold, hot = (sums[:, :, kind, 0] for kind in (EVERY, FOLDED, MELTED))
+            fractions, log_odds = within_phase[..., 0], cold - sums[:, :, UNPAIRED, 0]
+            folded = fractions[:, :, FOLDED]
+            two_sided = fractions[0, 1, FOLDED] > 0.5 and fractions[0, -2, MELTED] > 0.5
         else:
             cold, hot = duplex.standard_states(totals)
             shares, total = duplex.solution(totals)
             fractions, log_odds = (within_phase * shares[:, :, None]).sum(axis=-1), cold - hot
-            folded, two_sided = shares[..., 0], within_phase[0, 1, 1, 0] > PURE
+            folded, two_sided = shares[..., 0], within_phase[0, 1, FOLDED, 0] > 0.5
         dg = extrapolate(temperatures, -kT * cold, 1) - extrapolate(temperatures, -kT * hot, len(temperatures) - 2)
         curvature = np.diff(-kT * total, 2, axis=1) / (temperatures[1] - temperatures[0]) ** 2
         heat_capacity, inner = -temperatures[1:-1] * curvature, np.s_[:, 1:-1]
@@ -108,6 +110,6 @@ class Melting:
             dg[inner] if two_sided else np.full(heat_capacity.shape, np.nan),
             np.where(np.isfinite(log_odds), -kT * log_odds, np.nan)[inner],
             folded[inner],
-            fractions[:, 1:-1, 4 : 4 + self._stems],
-            fractions[:, 1:-1, 4 + self._stems :],
+            fractions[:, 1:-1, FIRST_STEM : FIRST_STEM + self._stems],
+            fractions[:, 1:-1, FIRST_STEM + self._stems :],
         )

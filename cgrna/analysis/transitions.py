@@ -10,7 +10,7 @@ from scipy.interpolate import make_interp_spline
 from cgrna.analysis.melting_curves import Curves
 from cgrna.analysis.reweighting import standard_error
 
-SMALLEST_PROMINENCE = 0.02  # of the heat capacity's whole range; a peak must also exceed twice its error
+FAINTEST_PEAK = 0.05  # its curvature, as a share of the sharpest peak's; below lies the unstacking of loops
 LINEAR_SALT_LIMIT = 0.12  # mol/L; dG is linear in ln(salt) up to about here
 
 
@@ -37,20 +37,12 @@ def crossing(temperatures: np.ndarray, curve: np.ndarray, start: int = 0) -> np.
 
 
 def peaks(temperatures: np.ndarray, heat_capacity: np.ndarray) -> list[np.ndarray]:
-    """The temperatures of the peaks that stand out of the noise, tallest first."""
-    from scipy.signal import find_peaks
-
-    estimate = heat_capacity[0]
-    if not np.isfinite(estimate).all():
-        return []
-    tops, shape = find_peaks(estimate, prominence=SMALLEST_PROMINENCE * np.ptp(estimate))
-    found = []
-    for top, left, right in zip(tops, shape["left_bases"], shape["right_bases"], strict=True):
-        prominence = heat_capacity[:, top] - heat_capacity[:, left if estimate[left] > estimate[right] else right]
-        if not prominence[0] < 2 * standard_error(prominence):
-            middles = (temperatures[1:] + temperatures[:-1]) / 2
-            found.append((estimate[top], crossing(middles, np.diff(heat_capacity, axis=1), top - 1)))
-    return [temperature for _, temperature in sorted(found, key=lambda peak: -peak[0])]
+    """The temperatures of the maxima whose curvature exceeds twice its error, tallest first."""
+    slope, sharpness = np.diff(heat_capacity, axis=1), -np.diff(heat_capacity, 2, axis=1)
+    maxima = np.flatnonzero((slope[0, :-1] > 0) & (slope[0, 1:] <= 0))
+    noise = np.maximum(2 * standard_error(sharpness), FAINTEST_PEAK * sharpness[0].max())
+    tops = sorted((top for top in maxima if sharpness[0, top] > noise[top]), key=lambda top: -heat_capacity[0, top + 1])
+    return [crossing((temperatures[1:] + temperatures[:-1]) / 2, slope, top) for top in tops]
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,17 +56,17 @@ def run_trajectories(
 ) -> Arrays:
     """Record a frame at each multiple of the frame interval and at the end. Returns the last checkpoint."""
     steps, frame_interval = folder.settings["steps"], folder.settings["frame_interval"]
-    if (checkpoint := folder.checkpoint()) is None:
-        ensemble.set_field("position", start())
-        checkpoint = ensemble.checkpoint() | {"step": np.array(0), "seconds": np.array(0.0)}
-        folder.add_segment({}, checkpoint)
-    ensemble.restore(checkpoint)
-    step, seconds = int(checkpoint["step"]), float(checkpoint["seconds"])
-    for integrator in ensemble.integrators:
-        integrator.prepare()
-        _frame(integrator, measure)  # compiles what is measured, before the clock starts
-    unsaved: list[Arrays] = []
     with control.catching_signals():
+        if (checkpoint := folder.checkpoint()) is None:
+            ensemble.set_field("position", start())
+            checkpoint = ensemble.checkpoint() | {"step": np.array(0), "seconds": np.array(0.0)}
+            folder.add_segment({}, checkpoint)
+        ensemble.restore(checkpoint)
+        step, seconds = int(checkpoint["step"]), float(checkpoint["seconds"])
+        for integrator in ensemble.integrators:
+            integrator.prepare()
+            _frame(integrator, measure)  # compiles what is measured, before the clock starts
+        unsaved: list[Arrays] = []
         while step < steps:
             ends = _leg_ends(step, steps, frame_interval, BEAD_STEPS_PER_BATCH // len(ensemble.model.topology))
             frame_steps = [end for end in ends[1:] if end % frame_interval == 0 or end == steps]

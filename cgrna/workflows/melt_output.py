@@ -126,7 +126,7 @@ def _warnings(analysis: MeltAnalysis, results: list[SaltResult], conditions: lis
         )
     if salts := [f"{result.curves.salt:g}" for result in results if np.isnan(result.curves.dg[0]).all()]:
         warnings.append(
-            f"At {', '.join(salts)} M the RNA is not fully folded at {low:g} C, or not fully melted at {high:g} C. "
+            f"At {', '.join(salts)} M the RNA is not mostly folded at {low:g} C, or not mostly melted at {high:g} C. "
             "dG, dH and dS by extrapolation need both: widen --temperature-range, or use dG by populations."
         )
     if history.interpolation_error > LARGEST_INTERPOLATION_ERROR:

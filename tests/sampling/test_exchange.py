@@ -1,0 +1,68 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+from cgrna.analysis.reweighting import Reweighter, Samples, standard_error
+from cgrna.compiler.layout import Layout
+from cgrna.energy.conditions import ConditionGrid, GridProbe
+from cgrna.energy.native_pairs import NativePairs
+from cgrna.sampling.ensemble import Ensemble
+from cgrna.sampling.exchange import Ladder, States, exchanged
+from cgrna.sampling.stem_bias import BINS
+from cgrna.topology.coordinates import extended_strands
+from cgrna.workflows.starts import input_structure
+from tests.molecules import block_at, tis_model
+
+
+def test_swaps_visit_each_assignment_with_its_boltzmann_weight():
+    rng = np.random.default_rng(0)
+    reduced, assignments = rng.normal(0, 0.8, (4, 4)), list(permutations(range(4)))
+    states, visits = np.arange(4), np.zeros(len(assignments))
+    for _ in range(20_000):
+        states = exchanged(states, reduced, rng)
+        visits[assignments.index(tuple(states))] += 1
+    exact = softmax([-reduced[range(4), assignment].sum() for assignment in assignments])
+    assert (abs(visits - 20_000 * exact) < 5 * np.sqrt(20_000 * exact) + 1).all()
+
+
+def test_stored_components_give_the_energy_at_any_temperature_and_salt(pseudoknot):
+    model, folded = pseudoknot
+    rng = np.random.default_rng(0)
+    temperatures, salts = rng.uniform(273, 403, 16), np.exp(rng.uniform(np.log(0.02), 0, 16))
+    grid = ConditionGrid.spanning((273, 403), (0.02, 1))
+    for positions in (folded, extended_strands(model.topology)):
+        block = block_at(model, positions, Layout(16), temperatures, salts)
+        interpolated = (GridProbe(model, grid, block).energies() * grid.weights(temperatures, salts)).sum(axis=1)
+        assert interpolated == pytest.approx(block.total_energy(), abs=0.004)
+
+
+def test_biased_exchange_reweights_to_what_plain_dynamics_gives():
+    """A two-pair hairpin folds so often that plain dynamics can be the judge. The bias is arbitrary."""
+    model = tis_model("GCAAAGC", "((...))")
+    start, native, dynamics = input_structure(model), NativePairs(model), model.force_field.equilibrium_dynamics
+    plain = Ensemble(model, dynamics, 1, range(16), 340.0, 0.1)
+    plain.set_field("position", start)
+    plain.advance(50_000)
+    paired = []
+    for _ in range(1500):
+        plain.advance(1000)
+        paired.append(native.formed(plain.integrators[0].block).any(axis=1))
+    by_replica = np.mean(paired, axis=0)
+
+    grid = ConditionGrid.spanning((300, 390), (0.03, 0.5))
+    heights = np.outer(np.linspace(-0.25, 0.1, 16), np.ones(BINS - 1))
+    states = States(np.linspace(300, 390, 16), np.resize([0.03, 0.5], 16), heights)
+    ladder = Ladder(model, grid, states, True, dynamics, 2, 0)
+    ladder.ensemble.set_field("position", start)
+    ladder.sample(100)
+    frames = ladder.sample(2000)
+    reweighter = Reweighter(Samples.of(frames), states, grid, np.tile(np.arange(16), 2000))
+    members = np.column_stack([np.ones(32_000), frames["formed"].any(axis=2).ravel()])
+    reweighted = np.exp(np.diff(reweighter.log_sums(np.array([340.0]), np.array([0.1]), members))).ravel()
+
+    error = np.hypot(standard_error(reweighted), by_replica.std(ddof=1) / 4)
+    assert 0.15 < by_replica.mean() < 0.85
+    assert error < 0.04
+    assert reweighted[0] == pytest.approx(by_replica.mean(), abs=3.5 * error)
