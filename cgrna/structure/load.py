@@ -57,7 +57,7 @@ def load_molecule(
 
 
 def _read(source: str | Path, chain: str | None, five_prime: FivePrime | None, own_pairs: bool) -> Molecule:
-    if not _names_a_file(source):
+    if not names_a_file(source):
         try:
             molecule = parse_sequence("sequence", str(source))
         except InputError as error:
@@ -78,7 +78,7 @@ def _read(source: str | Path, chain: str | None, five_prime: FivePrime | None, o
     return replace(molecule, five_prime=(five_prime or "hydroxyl",) * len(molecule.five_prime))
 
 
-def _names_a_file(source: str | Path) -> bool:
+def names_a_file(source: str | Path) -> bool:
     """Whether the source is meant as a file, be it there or not."""
     try:
         if Path(source).exists() and not Path(source).is_dir():

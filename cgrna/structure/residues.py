@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
@@ -44,9 +45,18 @@ def is_structure(text: str, path: Path) -> bool:
     return bool(named or _PDB_ATOM.search(text) or _CIF_ATOMS.search(text))
 
 
+def is_gro(path: Path) -> bool:
+    return _GRO_SUFFIX.search(path.name) is not None
+
+
+def is_atom_record(line: str) -> bool:
+    """Whether a line of a PDB file is meant to hold an atom."""
+    return _PDB_ATOM.match(line) is not None or line.lstrip().startswith(("ATOM ", "HETATM"))
+
+
 def read_residues(text: str, path: Path) -> tuple[list[Residue], list[str]]:
     """The residues of a structure file in its own order, and notes on what was passed over."""
-    residues, notes = (_read_gro(text, path), []) if _GRO_SUFFIX.search(path.name) else _read_wwpdb(text, path)
+    residues, notes = (_read_gro(text, path), []) if is_gro(path) else _read_wwpdb(text, path)
     if not residues:
         raise InputError(f"{path} holds no atoms. Give a PDB or mmCIF file with ATOM records.")
     for residue in residues:
@@ -64,7 +74,7 @@ def _read_wwpdb(text: str, path: Path) -> tuple[list[Residue], list[str]]:
     text = text.encode("ascii", errors="replace").decode()
     try:
         if _CIF_ATOMS.search(text):
-            structure = gemmi.make_structure_from_block(_block_with_atoms(text))
+            structure = gemmi.make_structure_from_block(block_with_atoms(text))
             has_more_models = len(structure) > 1
         else:
             records, has_more_models = _first_pdb_model(text, path)
@@ -82,7 +92,7 @@ def _read_wwpdb(text: str, path: Path) -> tuple[list[Residue], list[str]]:
     return residues, notes
 
 
-def _block_with_atoms(text: str) -> gemmi.cif.Block:
+def block_with_atoms(text: str) -> gemmi.cif.Block:
     document = gemmi.cif.read_string(text)
     return next((block for block in document if block.find_values("_atom_site.Cartn_x")), document[0])
 
@@ -122,8 +132,8 @@ def _first_pdb_model(text: str, path: Path) -> tuple[str, bool]:
     stop = end.start() if end else len(text)
     lines = []
     for number, line in enumerate(text[:stop].split("\n"), start=1):
-        if line.lstrip().startswith(("ATOM ", "HETATM")) or _PDB_ATOM.match(line):
-            _check_columns(line, number, path)
+        if is_atom_record(line):
+            pdb_position(line, number, path)
             lines.append(line[:76].ljust(76))  # programs fill the element and charge columns freely
     records: list[str] = []
     seen: defaultdict[str, set[str]] = defaultdict(set)
@@ -138,14 +148,15 @@ def _first_pdb_model(text: str, path: Path) -> tuple[str, bool]:
     return "\n".join(records) + "\n", _PDB_ATOM.search(text, stop) is not None
 
 
-def _check_columns(line: str, number: int, path: Path) -> None:
+def pdb_position(line: str, number: int, path: Path) -> Position:
+    """The coordinates in the fixed columns of an atom record."""
     try:
-        float(line[30:38]), float(line[38:46]), float(line[46:54])
+        position = [float(line[30:38]), float(line[38:46]), float(line[46:54])]
     except ValueError:
         pass
     else:
         if len(line) >= 54 and line[0] != " ":
-            return
+            return position
     raise InputError(
         f"{path}, line {number}: columns 31-54 should hold three coordinates, but read {line[30:54]!r}. "
         "Restore the fixed columns of the PDB format, or export the file again."
@@ -153,9 +164,20 @@ def _check_columns(line: str, number: int, path: Path) -> None:
 
 
 def _read_gro(text: str, path: Path) -> list[Residue]:
-    """The first frame of a GROMACS file: a title, an atom count, and fixed columns in nm."""
-    lines = text.split("\n")
     residues: list[Residue] = []
+    for name, number, atom, position in gro_atoms(text, path):
+        if not residues or (residues[-1].name, residues[-1].number) != (name, number):
+            residues.append(Residue(name, "", number))
+        residues[-1].atoms.setdefault(atom, position)
+    return residues
+
+
+def gro_atoms(text: str, path: Path) -> Iterator[tuple[str, int, str, Position]]:
+    """Residue name and number, atom name and position in the first frame of a GROMACS file.
+
+    It has a title, an atom count, and fixed columns in nm.
+    """
+    lines = text.split("\n")
     number = 2
     try:
         for number in range(3, int(lines[1]) + 3):
@@ -165,12 +187,8 @@ def _read_gro(text: str, path: Path) -> list[Residue]:
             if len(line) < 20 + 3 * width:
                 raise ValueError
             position = [10 * float(line[20 + axis * width :][:width]) for axis in range(3)]
-            name, residue_number = line[5:10].strip(), int(line[:5])
-            if not residues or (residues[-1].name, residues[-1].number) != (name, residue_number):
-                residues.append(Residue(name, "", residue_number))
-            residues[-1].atoms.setdefault(line[10:15].strip(), position)
+            yield line[5:10].strip(), int(line[:5]), line[10:15].strip(), position
     except (ValueError, IndexError):
         raise InputError(
             f"{path}, line {number}: this is not the GRO format, or the file is cut short. Export it again."
         ) from None
-    return residues

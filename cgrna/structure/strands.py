@@ -60,8 +60,7 @@ def assemble_strands(name: str, residues: list[Residue], chain: str | None, five
     polymers = [piece for piece in pieces if not _is_ligand(piece)]
     dna = [piece for piece in polymers if _is_dna(piece)]
     strands, notes = _name_chains([piece for piece in polymers if not _is_dna(piece)])
-    in_polymer = {id(unit.residue) for piece in polymers for unit in piece}
-    others = _describe_others([r for r in residues if id(r) not in in_polymer], sum(map(len, dna)))
+    others = _describe_others(_outside(polymers, residues), sum(map(len, dna)))
     if not strands:
         raise InputError(
             f"{name} holds no RNA with a sugar-phosphate backbone, only {others}. "
@@ -77,6 +76,26 @@ def assemble_strands(name: str, residues: list[Residue], chain: str | None, five
         tuple(five_prime if five_prime and not s.follows_break else _five_prime(s.units[0]) for s in strands),
     )
     return replace(molecule, notes=(*notes, *_describe_strands(molecule, strands)))
+
+
+def outside_nucleic_acids(residues: list[Residue]) -> list[Residue]:
+    """The residues that belong to no RNA or DNA strand: protein, ligands, ions and water."""
+    pieces = _connected_pieces(unit for residue in residues if (unit := _as_unit(residue)))
+    return _outside([piece for piece in pieces if not _is_ligand(piece)], residues)
+
+
+def _outside(polymers: list[list[_Unit]], residues: list[Residue]) -> list[Residue]:
+    in_polymer = {id(unit.residue) for piece in polymers for unit in piece}
+    return [residue for residue in residues if id(residue) not in in_polymer]
+
+
+def is_water(residue: Residue) -> bool:
+    return residue.name.upper() in _WATER_NAMES
+
+
+def is_amino_acid(residue: Residue) -> bool:
+    has_backbone = not residue.is_hetero and {"N", "CA", "C"} <= residue.atoms.keys()
+    return has_backbone or gemmi.find_tabulated_residue(residue.name).is_amino_acid()
 
 
 def _as_unit(residue: Residue) -> _Unit | None:
@@ -190,11 +209,9 @@ def _describe_others(residues: list[Residue], dna_length: int) -> str:
     small: Counter[str] = Counter()
     fragments = []
     for residue in residues:
-        if residue.name.upper() in _WATER_NAMES:
+        if is_water(residue):
             small["water"] += 1
-        elif gemmi.find_tabulated_residue(residue.name).is_amino_acid() or (
-            not residue.is_hetero and {"N", "CA", "C"} <= residue.atoms.keys()
-        ):
+        elif is_amino_acid(residue):
             polymers["protein"] += 1
         elif chemistry.standard_base(residue.name) and not residue.is_hetero:
             fragments.append(str(residue))

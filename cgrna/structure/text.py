@@ -7,6 +7,8 @@ import gzip
 import io
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from cgrna.errors import InputError
@@ -23,6 +25,7 @@ _BYTE_ORDER_MARKS = (
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _SNIFFED = 4096
+_GZIP_MARK = b"\x1f\x8b"
 
 
 def read_text(path: str | Path) -> str:
@@ -42,21 +45,41 @@ def read_text(path: str | Path) -> str:
     return text
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_lines(path: Path) -> Iterator[str]:
+    """The lines of a file of any size, one at a time, decoded as `read_text` would decode their ASCII."""
+    with _reading(path), _opened(path) as file:
+        encoding = _wide_encoding(file.read(_SNIFFED)) or "utf-8"
+        file.seek(0)
+        with io.TextIOWrapper(file, encoding, errors="replace") as text:
+            for line in iter(lambda: text.readline(MAX_BYTES), ""):
+                yield line.rstrip("\n").replace("\xa0", " ").replace("\ufeff", "")
+
+
+def _opened(path: Path) -> io.BufferedReader | gzip.GzipFile:
+    with path.open("rb") as file:
+        is_gzipped = file.read(2) == _GZIP_MARK
+    return gzip.GzipFile(path) if is_gzipped else path.open("rb")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+        yield
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise InputError(f"{path} is a truncated or damaged gzip file. Download it again.") from None
     except FileNotFoundError:
         raise InputError(f"There is no file {path}. Check its name and folder.") from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Name a file inside it.") from None
     except OSError as error:
         raise InputError(f"Cannot open {path}: {error.strerror}. Check its name and permissions.") from None
-    if content.startswith(b"\x1f\x8b") and len(content) <= MAX_BYTES:
-        try:
+
+
+def _read_bytes(path: Path) -> bytes:
+    with _reading(path), path.open("rb") as file:
+        content = file.read(MAX_BYTES + 1)
+        if content.startswith(_GZIP_MARK) and len(content) <= MAX_BYTES:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
-        except (EOFError, OSError, zlib.error):
-            raise InputError(f"{path} is a truncated or damaged gzip file. Download it again.") from None
     if len(content) > MAX_BYTES:
         raise InputError(
             f"{path} holds more than the limit of {MAX_BYTES // 2**20} MB of text. "

@@ -1,0 +1,128 @@
+"""An all-atom RNA together with what `load_molecule` leaves behind: ligands, protein and the atom table."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from cgrna.errors import InputError
+from cgrna.structure.atom_table import AtomTable, read_models
+from cgrna.structure.base_pairs import find_canonical_pairs
+from cgrna.structure.chains import abridged, advice_on_chains
+from cgrna.structure.load import names_a_file
+from cgrna.structure.molecule import Molecule
+from cgrna.structure.proximity import close_pairs
+from cgrna.structure.residues import Residue, read_residues
+from cgrna.structure.strands import assemble_strands, is_amino_acid, is_water, outside_nucleic_acids
+
+TOUCHING = 4.5  # Å between heavy atoms
+_WIDEST_NUCLEOTIDE = 15.0  # Å along an axis; a whole one spans at most 12
+_HYDROGEN = re.compile(r"\d*[HD]")
+_HAS_B_FACTORS = re.compile(r"^(EXPDTA|_exptl\.method|_refine\.pdbx_refine_id)\s.*(X-RAY|ELECTRON|NEUTRON)", re.M)
+
+
+@dataclass(frozen=True, eq=False)
+class Complex:
+    """`molecule` has its canonical pairs. Ligands and protein have heavy atoms only. `table` is the first model."""
+
+    molecule: Molecule
+    ligands: list[Residue]
+    protein: list[Residue]
+    table: AtomTable
+    warnings: list[str]
+
+    @property
+    def declares_b_factors(self) -> bool:
+        """Whether the header names a method that refines B-factors. Others put what they like in that column."""
+        return _HAS_B_FACTORS.search(self.table.text) is not None
+
+
+def load_complex(
+    source: str | Path, chain: str | None = None, ligand: str | None = None, protein: bool = False
+) -> Complex:
+    """The RNA `chain`s of a structure file's first model, with the partners that touch them.
+
+    `ligand` lists residue names. With `protein`, `chain` may also name the protein chains to keep.
+    """
+    if not names_a_file(source):
+        raise InputError(f"There is no file {str(source)[:60]!r}. This needs a structure: a PDB, mmCIF or GRO file.")
+    path = Path(source)
+    table = next(read_models(path), None)
+    if table is None:
+        raise InputError(f"{path} holds no atoms. This needs a structure: a PDB, mmCIF or GRO file.")
+    residues, notes = read_residues(table.text, path)
+    name, others = Path(path.name.removesuffix(".gz")).stem, outside_nucleic_acids(residues)
+    amino_acids = [r for r in others if protein and is_amino_acid(r) and "CA" in r.atoms and not _is_free(r, others)]
+    rna_chains, protein_chains = _split_chains(chain, amino_acids)
+    molecule = assemble_strands(name, residues, rna_chains, None)
+    _check_whole(molecule, path)
+    rna = np.array([position for nucleotide in molecule.nucleotides for position in nucleotide.atoms.values()])
+    kept_protein = _protein(amino_acids, protein_chains, rna, path) if protein else []
+    ligands = _ligands(others, ligand, rna, path) if ligand is not None else []
+    if taken := {id(residue) for residue in kept_protein + ligands}:  # again, for a true list of what is left out
+        molecule = assemble_strands(name, [r for r in residues if id(r) not in taken], rna_chains, None)
+        parts = [f"protein chain {c} ({n} residues)" for c, n in Counter(r.chain for r in kept_protein).items()]
+        notes.append(f"Included: {abridged([*parts, *map(str, ligands)])}.")
+    pairs = tuple(find_canonical_pairs(molecule.nucleotides))
+    molecule = replace(molecule, pairs=pairs, notes=(*notes, *molecule.notes))
+    ligands, kept_protein = ([replace(r, atoms=_heavy_atoms(r)) for r in kind] for kind in (ligands, kept_protein))
+    return Complex(molecule, ligands, kept_protein, table, advice_on_chains(molecule))
+
+
+def _check_whole(molecule: Molecule, path: Path) -> None:
+    for index, nucleotide in enumerate(molecule.nucleotides):
+        if np.ptp(list(nucleotide.atoms.values()), axis=0).max() > _WIDEST_NUCLEOTIDE:
+            raise InputError(
+                f"{path}: the atoms of {molecule.label(index)} lie far apart, as when a periodic box cuts the "
+                "molecule. Make it whole first, with `gmx trjconv -pbc whole` or cpptraj's `autoimage`."
+            )
+
+
+def _is_free(residue: Residue, others: list[Residue]) -> bool:
+    """An amino acid on its own is a ligand, as lysine is to its riboswitch."""
+    return residue.is_hetero and not any(
+        other.chain == residue.chain and abs(other.number - residue.number) == 1 and is_amino_acid(other)
+        for other in others
+    )
+
+
+def _split_chains(chain: str | None, amino_acids: list[Residue]) -> tuple[str | None, set[str]]:
+    names = [name.strip() for name in chain.split(",")] if chain is not None else []
+    of_protein = {residue.chain for residue in amino_acids}.intersection(names)
+    if names and of_protein.issuperset(names):  # then they have to be RNA chains as well
+        return chain, of_protein
+    return ",".join(name for name in names if name not in of_protein) if names else None, of_protein
+
+
+def _heavy_atoms(residue: Residue) -> dict[str, list[float]]:
+    if len(residue.atoms) == 1:  # an ion, which may be HG
+        return residue.atoms
+    return {name: position for name, position in residue.atoms.items() if not _HYDROGEN.match(name)}
+
+
+def _touching(residues: list[Residue], rna: np.ndarray) -> list[Residue]:
+    atoms = [(index, at) for index, residue in enumerate(residues) for at in _heavy_atoms(residue).values()]
+    near, _ = close_pairs(np.array([position for _, position in atoms]).reshape(-1, 3), rna, TOUCHING)
+    return [residues[index] for index in sorted({atoms[atom][0] for atom in near.tolist()})]
+
+
+def _protein(amino_acids: list[Residue], named: set[str], rna: np.ndarray, path: Path) -> list[Residue]:
+    chains = named or {residue.chain for residue in _touching(amino_acids, rna)}
+    if not chains:
+        raise InputError(f"No protein in {path} touches the RNA. Leave out --protein.")
+    return [residue for residue in amino_acids if residue.chain in chains]
+
+
+def _ligands(others: list[Residue], wanted: str, rna: np.ndarray, path: Path) -> list[Residue]:
+    small = [r for r in others if not is_water(r) and (not is_amino_acid(r) or _is_free(r, others))]
+    bound = _touching(small, rna)
+    available = dict.fromkeys(residue.name.upper() for residue in bound)
+    names = [name.strip().upper() for name in wanted.split(",")]
+    if unknown := [name for name in names if name not in available]:
+        cure = f"Choose from {', '.join(available)}." if available else "It has none, so leave out --ligand."
+        raise InputError(f"No ligand called {unknown[0]!r} touches the RNA in {path}. {cure}")
+    return [residue for residue in bound if residue.name.upper() in names]
