@@ -22,16 +22,15 @@ def efficiency(result, at):
 
 
 runs = [melt("--seed", seed) for seed in range(1, 11)]
-print(
-    f"{sum(result['converged'] for result, _ in runs)} of 10 converged; {np.mean([efficiency(*run) for run in runs]):.0f} CPU s per 1 C"
-)
+converged, cost = sum(result["converged"] for result, _ in runs), np.mean([efficiency(*run) for run in runs])
+print(f"{converged} of 10 converged; {cost:.0f} CPU s per 1 C")
 means = {}
 for name, unit in QUANTITIES:
     values, errors = np.array([[at[f"{name}_{unit}"], at[f"{name}_error_{unit}"]] for _, at in runs]).T
     scatter, reported = values.std(ddof=1), np.sqrt(np.mean(errors**2))
     means[name] = values.mean(), scatter / np.sqrt(len(values))
     print(
-        f"{name}: mean {values.mean():.2f}, scatter {scatter:.2f}, reported {reported:.2f}, ratio {scatter / reported:.2f}",
+        f"{name}: mean {values.mean():.2f}, scatter {scatter:.2f}, reported {reported:.2f}",
         flush=True,
     )
 

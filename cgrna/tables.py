@@ -6,7 +6,7 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import is_dataclass
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints, is_typeddict
+from typing import Any, NotRequired, TypeVar, get_args, get_origin, get_type_hints, is_typeddict
 
 from cgrna.errors import InputError
 
@@ -33,7 +33,9 @@ def _entries(table: Any, kinds: dict[str, Any], required: set[str], where: str) 
 
 def _checked(value: Any, kind: Any, where: str) -> Any:
     if is_typeddict(kind):
-        return _entries(value, get_type_hints(kind), set(kind.__required_keys__), where)
+        marked = get_type_hints(kind, include_extras=True)
+        required = {key for key, hint in marked.items() if get_origin(hint) is not NotRequired}
+        return _entries(value, get_type_hints(kind), required, where)
     if is_dataclass(kind) and isinstance(kind, type):
         return call_with_table(kind, value, where)
     if get_origin(kind) is dict:

@@ -21,3 +21,13 @@ def pseudoknot():
 
     model = tis_model(*PSEUDOKNOT, five_prime="triphosphate")
     return model, input_structure(model)
+
+
+@pytest.fixture(scope="session")
+def hire_hairpin():
+    """A hairpin under the reference HiRE weights: a model and its built structure."""
+    from cgrna.workflows.starts import input_structure
+    from tests.molecules import hire_model
+
+    model = hire_model("GGACUUCGGUCC", "((((....))))")
+    return model, input_structure(model)

@@ -21,6 +21,10 @@ def tis_model(source, pairs=None, changes=None, **options):
     return build_model(load_molecule(source, pairs=pairs, **options), tis(changes))
 
 
+def hire_model(source, pairs=None, name="hire"):
+    return build_model(load_molecule(source, pairs=pairs), force_field_from(read_force_field(name)))
+
+
 def only(model, *names):
     return replace(model, terms={name: model.terms[name] for name in names})
 

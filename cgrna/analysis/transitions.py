@@ -39,7 +39,7 @@ def crossing(temperatures: np.ndarray, curve: np.ndarray, start: int = 0) -> np.
 def peaks(temperatures: np.ndarray, heat_capacity: np.ndarray) -> list[np.ndarray]:
     """The temperatures of the maxima whose curvature exceeds twice its error, tallest first."""
     slope, sharpness = np.diff(heat_capacity, axis=1), -np.diff(heat_capacity, 2, axis=1)
-    maxima = np.flatnonzero((slope[0, :-1] > 0) & (slope[0, 1:] <= 0))
+    maxima = np.flatnonzero((slope[0, :-1] > 0) & (slope[0, 1:] <= 0)).tolist()
     noise = np.maximum(2 * standard_error(sharpness), FAINTEST_PEAK * sharpness[0].max())
     tops = sorted((top for top in maxima if sharpness[0, top] > noise[top]), key=lambda top: -heat_capacity[0, top + 1])
     return [crossing((temperatures[1:] + temperatures[:-1]) / 2, slope, top) for top in tops]

@@ -28,7 +28,13 @@ Pairs = Annotated[str | None, molecule('Base pairs in dot-bracket notation, in q
 Chain = Annotated[str | None, molecule("The chains to keep, such as A or A,B.", "NAMES")]
 FivePrime = Annotated[str | None, molecule("The 5' end: hydroxyl, phosphate or triphosphate.", "END")]
 HydrogenBonds = Annotated[Path | None, molecule("Your own list of hydrogen bonds; `info --out` writes one.", "FILE")]
-Model = Annotated[str, molecule("The force field: tis, or a TOML file.", "NAME")]
+Model = Annotated[str | None, molecule("tis (the usual one), hire-folding, hire, or a TOML file.", "NAME")]
+RestrainPairs = Annotated[bool, _about("Molecule", "Hold the base pairs with restraints.", "", "--restrain-pairs")]
+Restraints = Annotated[Path | None, molecule("Distance restraints, one to a line: G4 A26 5 8.", "FILE")]
+Relax = Annotated[bool, Option("--relax", help="Minimise best.pdb under Amber OL3. Needs OpenMM.")]
+StabilityPs = Annotated[
+    float, Option(help="With --relax: check the model in this much atomistic dynamics.", metavar="PS")
+]
 
 Temperature = Annotated[str, Option(help="Such as 37C or 310K.", metavar="T")]
 Salt = Annotated[str, Option(help="Monovalent salt, such as 50mM or 1M.", metavar="C")]

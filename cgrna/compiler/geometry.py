@@ -69,10 +69,27 @@ def sine_squared(a: Vector, b: Vector, c: Vector) -> Scalar:
     return dot(normal, normal) * (1 / norm(u)) ** 2 * (1 / norm(v)) ** 2
 
 
+def _torsion_plane(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Scalar, Scalar]:
+    """Numbers in proportion to the cosine and the sine of the torsion."""
+    u, v, w = b - a, c - b, d - c
+    return dot(cross(u, v), cross(v, w)), norm(v) * dot(u, cross(v, w))
+
+
 def dihedral(a: Vector, b: Vector, c: Vector, d: Vector) -> Scalar:
     """The torsion about b-c with the IUPAC sign: 0 for cis, between -pi and pi."""
-    u, v, w = b - a, c - b, d - c
-    return atan2(norm(v) * dot(u, cross(v, w)), dot(cross(u, v), cross(v, w)))
+    x, y = _torsion_plane(a, b, c, d)
+    return atan2(y, x)
+
+
+def dihedral_direction(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Scalar, Scalar]:
+    """The cosine and sine of `dihedral`. Both fade to zero where three of the beads are in line."""
+    x, y = _torsion_plane(a, b, c, d)
+    length = sqrt(x * x + (y * y + 1e-12))
+    return x / length, y / length
+
+
+def unit(u: Vector) -> Vector:
+    return u / sqrt(dot(u, u) + 1e-12)
 
 
 def wrap(difference: Number) -> Scalar:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cgrna.compiler.graph import OPERATIONS, Scalar, in_order
-from cgrna.compiler.kernel import Kernel, Place
+from cgrna.compiler.kernel import KINDS, Kernel, Place
 
 
 def evaluate(outputs: list[Scalar], look_up: Callable[[Place], Any]) -> list[Any]:
@@ -37,6 +37,8 @@ def evaluate_rows(outputs: list[Scalar], rows: np.ndarray, arrays: Mapping[str, 
                 return arrays[place.name][: len(rows), None]
             case "bead":
                 return arrays[place.name][rows[:, place.slot], None]
+            case "table":
+                return arrays[place.name][arrays["kind"][rows[:, :2]] @ [KINDS, 1], None]
             case "bead_index":
                 return rows[:, place.slot, None].astype(np.uint32)
         return arrays[place.name]

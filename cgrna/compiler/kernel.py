@@ -14,11 +14,14 @@ from typing import Literal, NamedTuple
 from cgrna.compiler.geometry import Vector
 from cgrna.compiler.graph import Scalar, in_order
 
+KINDS = 16  # a table has this many columns, stored row by row
+
 Kind = Literal[
     # read
     "field",  # a vector per bead and replica: `axis` of the bead in `slot`
     "column",  # a number per row
     "bead",  # a number per bead: that of the bead in `slot`
+    "table",  # a number per pair of kinds: of the first two beads, whose kinds are in the array "kind"
     "replica",  # a number per replica
     "replica_word",  # a 32-bit word per replica
     "bead_index",  # the index of the bead in `slot`, as a word
@@ -75,7 +78,8 @@ class Kernel:
     def arrays(self) -> list[str]:
         """The names of the arrays that the kernel touches, in the order in which it takes them."""
         places = [*places_read(self.roots), *self.outputs]
-        return sorted({place.name for place in places if place.kind != "bead_index"})
+        names = {place.name for place in places if place.kind != "bead_index"}
+        return sorted(names | {"kind" for place in places if place.kind == "table"})
 
     @cached_property
     def digest(self) -> str:

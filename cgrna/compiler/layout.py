@@ -43,7 +43,9 @@ class Layout:
         return aligned_zeros((rows + ROW_PADDING, self.replicas), self.dtype)
 
     def column(self, values: np.ndarray) -> np.ndarray:
-        """Values per row or per bead, padded."""
+        """Values per row or per bead, padded. Kinds, which are whole numbers, stay so."""
+        if values.dtype.kind == "i":
+            return np.concatenate([values, np.zeros(ROW_PADDING)]).astype(np.int32)
         return np.concatenate([values, np.ones(ROW_PADDING)]).astype(self.dtype)
 
 

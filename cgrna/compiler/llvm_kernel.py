@@ -9,7 +9,7 @@ from __future__ import annotations
 from itertools import groupby
 
 from cgrna.compiler.graph import Scalar, apply, in_order, rewrite
-from cgrna.compiler.kernel import Kernel, Place
+from cgrna.compiler.kernel import KINDS, Kernel, Place
 from cgrna.compiler.layout import Layout
 from cgrna.compiler.llvm_vectors import VectorWriter
 from cgrna.compiler.polynomials import polynomial_rules
@@ -91,9 +91,9 @@ class _Loop(VectorWriter):
             case "column":
                 first = self.address(self.arrays[place.name], self.float, "%row")
                 return self.pick(self.load(first, self.float, self.rows), self.float, self.rows, per_row)
-            case "bead":
-                array = self.arrays[place.name]
-                addresses = [self.address(array, self.float, bead) for bead in self.beads[place.slot]]
+            case "bead" | "table":
+                entries = self.beads[place.slot] if place.kind == "bead" else self.table_entries()
+                addresses = [self.address(self.arrays[place.name], self.float, entry) for entry in entries]
                 scalars = [self.write("$ = load {float}, ptr {0}", address) for address in addresses]
                 return self.pick(self.assemble(scalars, self.float), self.float, self.rows, per_row)
             case "bead_index":
@@ -102,6 +102,15 @@ class _Loop(VectorWriter):
         element = "i32" if place.kind == "replica_word" else self.float
         loaded = self.load(self.arrays[place.name], element, replicas)
         return self.pick(loaded, element, replicas, [lane % replicas for lane in range(self.width)])
+
+    def table_entries(self) -> list[str]:
+        template = """$a = load i32, ptr {0}
+            $b = load i32, ptr {1}
+            $c = mul i32 $a, {2}
+            $d = add i32 $c, $b
+            $ = zext i32 $d to i64"""
+        kinds = [[self.address(self.arrays["kind"], "i32", bead) for bead in beads] for beads in self.beads[:2]]
+        return [self.write(template, *both, KINDS) for both in zip(*kinds, strict=True)]
 
     def assemble(self, scalars: list[str], element: str) -> str:
         vector = "poison"

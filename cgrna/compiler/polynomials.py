@@ -29,10 +29,9 @@ class Precision(NamedTuple):
     exp_range: tuple[float, float]
 
 
-# In float32, exp stops falling at 1e-26: products of it then stay clear of slow subnormal numbers.
 PRECISIONS = {
-    "float32": Precision(exp=5, log=2, sin=4, cos=4, atan=7, exp_range=(-60.0, 88.0)),
-    "float64": Precision(exp=11, log=7, sin=8, cos=8, atan=18, exp_range=(-600.0, 709.0)),
+    "float32": Precision(exp=5, log=2, sin=4, cos=4, atan=7, exp_range=(-87.0, 88.0)),
+    "float64": Precision(exp=11, log=7, sin=8, cos=8, atan=18, exp_range=(-708.0, 709.0)),
 }
 
 

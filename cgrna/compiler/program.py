@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import platform
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,11 +10,14 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
 from cgrna.compiler.kernel import Kernel
 from cgrna.compiler.layout import Layout, RowTable
 from cgrna.compiler.native import address_of
+
+_FLUSH_BITS = 0x8040  # of the MXCSR register: flush to zero, and denormals are zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,19 +66,45 @@ def _invoke(typing_context: Any, address: Any, arguments: Any) -> Any:
     return numba.void(numba.int64, numba.int64), generate
 
 
+@intrinsic
+def _flush_subnormals(typing_context: Any, flush: Any) -> Any:
+    """Have this thread treat subnormal numbers as zero, or not. x86 takes a hundred times longer over them."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        if platform.machine().lower() in ("x86_64", "amd64"):
+            word, byte_pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+            register, kind = builder.alloca(word), ir.FunctionType(ir.VoidType(), [byte_pointer])
+            read, write = (get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{x}mxcsr") for x in ("st", "ld"))
+            builder.call(read, [builder.bitcast(register, byte_pointer)])
+            bits = builder.select(values[0], word(_FLUSH_BITS), word(0))
+            builder.store(builder.or_(builder.and_(builder.load(register), word(~_FLUSH_BITS)), bits), register)
+            builder.call(write, [builder.bitcast(register, byte_pointer)])
+
+    return numba.void(numba.boolean), generate
+
+
+@numba.njit(inline="always")
+def _step(calls: np.ndarray, alarms: np.ndarray) -> bool:
+    for call in range(len(calls)):
+        if calls[call, 0]:
+            _invoke(calls[call, 0], calls[call, 1])
+            for alarm in range(len(alarms)):
+                if alarms[alarm]:
+                    return False
+    return True
+
+
 @cached(numba.njit, nogil=True)
 def _run(schedule: np.ndarray, steps: int, clock: np.ndarray, alarms: np.ndarray) -> bool:
-    for step in range(steps):
+    _flush_subnormals(True)
+    step, sound = 0, True
+    while sound and step < steps:
         for replica in range(len(clock)):
             clock[replica] = step
-        calls = schedule[step % len(schedule)]
-        for call in range(len(calls)):
-            if calls[call, 0]:
-                _invoke(calls[call, 0], calls[call, 1])
-                for alarm in range(len(alarms)):
-                    if alarms[alarm]:
-                        return False
-    return True
+        sound = _step(schedule[step % len(schedule)], alarms)
+        step += 1
+    _flush_subnormals(False)
+    return sound
 
 
 class Program:

@@ -3,19 +3,33 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import cast
 
 import numpy as np
 
 from cgrna.compiler.kernel import Kernel
-from cgrna.compiler.layout import Layout, RowTable, aligned_zeros
+from cgrna.compiler.layout import ROW_PADDING, Layout, RowTable, aligned_zeros
 from cgrna.compiler.program import Call, Program, bind
-from cgrna.energy.kernels import Summed, energy_kernel, force_kernel, row_kernel
+from cgrna.energy.kernels import (
+    Summed,
+    energy_kernel,
+    force_kernel,
+    frame_force_kernel,
+    frame_kernel,
+    pull_on,
+    row_kernel,
+)
 from cgrna.energy.model import Model
 from cgrna.energy.neighbours import NeighbourList
-from cgrna.energy.term import CollectiveInteractions, Interactions, PairInteractions, TupleInteractions, is_slow
+from cgrna.energy.term import CollectiveInteractions, Frames, Interactions, PairInteractions, TupleInteractions, is_slow
 
 Arrays = Mapping[str, np.ndarray]
+
+
+def _pair_parts(term: Interactions) -> list[PairInteractions]:
+    parts = term.sums if isinstance(term, CollectiveInteractions) else [term]
+    return [part for part in parts if isinstance(part, PairInteractions)]
 
 
 class Block:
@@ -51,16 +65,28 @@ class Block:
         arrays = {name: own[name] if name in own else self.arrays[name] for name in kernel.arrays}
         return bind(kernel, self.layout, table, arrays)
 
-    def _bind_term(self, kernel: Kernel, term: Summed, own: Arrays) -> Call:
-        is_pair = isinstance(term, PairInteractions)
-        table = self.neighbours(term).table if is_pair else RowTable(term.rows, self.beads)  # type: ignore
+    def _bind_term(self, kernel: Kernel, term: Summed, own: Arrays, rows: np.ndarray | None = None) -> Call:
+        """Over the given rows, or else over the term's own or its neighbour list."""
+        if isinstance(term, TupleInteractions):
+            rows = term.rows
+        table = RowTable(rows, self.beads) if rows is not None else self.neighbours(cast(PairInteractions, term)).table
         columns = {name: self.layout.column(values) for name, values in term.columns.items()}
         return self.bind(kernel, table, {**columns, **own})
 
-    def search_calls(self, term: Interactions, rebuild: bool) -> list[Call]:
-        parts = term.sums if isinstance(term, CollectiveInteractions) else [term]
-        lists = [self.neighbours(part) for part in parts if isinstance(part, PairInteractions)]
-        return [call for neighbours in lists for call in neighbours.calls(rebuild)]
+    def _frame_calls(self, frames: Frames | None, kernel: Callable[[Frames], Kernel] = frame_kernel) -> list[Call]:
+        if frames is None:
+            return []
+        for name in (*frames.vectors, *map(pull_on, frames.vectors)):
+            self.arrays.setdefault(name, self.layout.field(self.beads))
+        return [self.bind(kernel(frames), RowTable(frames.rows, self.beads), {})]
+
+    def preparing_calls(self, terms: Iterable[Interactions]) -> list[Call]:
+        """Calls that build the neighbour lists and frames of some terms afresh."""
+        parts = [part for term in terms for part in _pair_parts(term)]
+        searches = [call for part in parts for call in self.neighbours(part).calls(rebuild=True)]
+        return searches + [
+            call for frames in dict.fromkeys(p.frames for p in parts) for call in self._frame_calls(frames)
+        ]
 
     def _sum_calls(self, term: CollectiveInteractions, own: Arrays) -> tuple[list[Call], Arrays]:
         sums = {f"sum {position}": self.layout.per_replica() for position in range(len(term.sums))}
@@ -68,7 +94,7 @@ class Block:
         return [call for part, total in parts for call in self.energy_calls(part, total, own)], sums
 
     def energy_calls(self, term: Interactions, total: np.ndarray, own: Arrays) -> list[Call]:
-        """Calls that write a term's energy to `total`, once its neighbour lists are valid."""
+        """Calls that write a term's energy to `total`, after its `preparing_calls`."""
         if not isinstance(term, CollectiveInteractions):
             return [self._bind_term(energy_kernel(term), term, {**own, "energy": total})]
         calls, sums = self._sum_calls(term, own)
@@ -77,17 +103,23 @@ class Block:
 
     def force_calls(self, rebuild: bool, slow_period: int = 1) -> list[Call]:
         """Calls that add every force. Those of slow terms run on the last step of each period."""
-        every = []
-        for term in self.model.terms.values():
-            calls = self.search_calls(term, rebuild)
-            if isinstance(term, CollectiveInteractions):
-                summing, sums = self._sum_calls(term, {})
-                calls += summing + [self._bind_term(force_kernel(part, term), part, sums) for part in term.sums]
-            else:
-                calls.append(self._bind_term(force_kernel(term), term, {}))
-            period = slow_period if is_slow(term) else 1
-            every += [call.on_steps(period, [period - 1]) for call in calls]
-        return every
+        terms = self.model.terms.values()
+        periods = {term: slow_period if is_slow(term) else 1 for term in terms}
+        frame_periods: dict[Frames | None, int] = {}
+        for term, period in periods.items():
+            for part in _pair_parts(term):
+                frame_periods[part.frames] = min(period, frame_periods.get(part.frames, period))
+        stages = [(self._frame_calls(frames), period) for frames, period in frame_periods.items()]
+        stages += [(self._term_force_calls(term, rebuild), period) for term, period in periods.items()]
+        stages += [(self._frame_calls(frames, frame_force_kernel), period) for frames, period in frame_periods.items()]
+        return [call.on_steps(period, [period - 1]) for calls, period in stages for call in calls]
+
+    def _term_force_calls(self, term: Interactions, rebuild: bool) -> list[Call]:
+        searches = [call for part in _pair_parts(term) for call in self.neighbours(part).calls(rebuild)]
+        if not isinstance(term, CollectiveInteractions):
+            return [*searches, self._bind_term(force_kernel(term), term, {})]
+        summing, sums = self._sum_calls(term, {})
+        return searches + summing + [self._bind_term(force_kernel(part, term), part, sums) for part in term.sums]
 
     def run(self, key: Hashable, calls: Callable[[], list[Call]], steps: int = 1) -> bool:
         """Run the program known by `key`, made from `calls` on first use. False if an alarm stopped it."""
@@ -116,11 +148,7 @@ class Block:
 
         def calls(result: np.ndarray) -> list[Call]:
             both = zip(terms, result, strict=True)
-            return [
-                call
-                for term, total in both
-                for call in self.search_calls(term, True) + self.energy_calls(term, total, {})
-            ]
+            return self.preparing_calls(terms) + [call for each in both for call in self.energy_calls(*each, {})]
 
         return self.measure(terms, (len(terms),), calls)
 
@@ -131,13 +159,14 @@ class Block:
     def total_energy(self) -> np.ndarray:
         return self.totals(tuple(self.model.terms.values())).sum(axis=0)
 
-    def row_energies(self, term: TupleInteractions) -> np.ndarray:
-        """The energy of each row of a term, as [row, replica]."""
-        shape = self.layout.per_row(len(term.rows)).shape[:1]
-        values = self.measure(
-            ("rows", term), shape, lambda out: [self._bind_term(row_kernel(term), term, {"energy": out})]
-        )
-        return values[: len(term.rows)]
+    def row_energies(self, term: Summed, rows: np.ndarray) -> np.ndarray:
+        """The energy of each row as [row, replica]: a tuple term's own rows, or any pairs for a pair term."""
+
+        def calls(result: np.ndarray) -> list[Call]:
+            frames = self._frame_calls(term.frames if isinstance(term, PairInteractions) else None)
+            return [*frames, self._bind_term(row_kernel(term), term, {"energy": result}, rows)]
+
+        return self.measure((term, rows.tobytes()), (len(rows) + ROW_PADDING,), calls)[: len(rows)]
 
     def forces(self) -> np.ndarray:
         """The forces as [replica, bead, xyz], in kcal/mol/Å."""

@@ -83,7 +83,7 @@ class GridProbe:
 
     def _calls(self, results: np.ndarray) -> list[Call]:
         block = self._block
-        calls = [call for term in block.model.terms.values() for call in block.search_calls(term, rebuild=True)]
+        calls = block.preparing_calls(block.model.terms.values())
         for (term, *values), total in zip(self._evaluations, results, strict=True):
             own = {name: block.layout.per_replica() + value for name, value in zip(CONDITIONS, values, strict=True)}
             calls += block.energy_calls(term, total, {name: a.astype(total.dtype) for name, a in own.items()})

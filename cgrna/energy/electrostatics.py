@@ -1,4 +1,4 @@
-"""Debye-Hückel repulsion between phosphates, with counterion condensation."""
+"""Debye-Hückel repulsion between phosphates, with or without counterion condensation."""
 
 from __future__ import annotations
 
@@ -61,4 +61,29 @@ def electrostatics(
         charge=(*kinds, *kinds) if len(kinds) == 1 else topology.charges,  # equal charges need no look-up
         length_per_charge=length_per_charge,
         dielectric=tuple(dielectric),
+    )
+
+
+@pair_term
+def screened_coulomb(r: Scalar, *, strength: float, debye_length: Scalar) -> Scalar:
+    """U = strength exp(-r / l_D) / r, between the equal and uncondensed charges of HiRE-RNA."""
+    return strength * exp(-r / debye_length) / r
+
+
+def screened_phosphates(
+    topology: Topology,
+    strength: float,
+    debye_length: float,
+    follows_salt: bool,
+    range_debye_lengths: float,
+    shortest_range: float,
+) -> PairInteractions:
+    """If it `follows_salt`, the Debye length is the given one at 1 mol/L."""
+    length = debye_length / sqrt(per_replica("salt")) if follows_salt else lift(debye_length)
+    return screened_coulomb.among(
+        np.flatnonzero(topology.charges),
+        cutoff=maximum(shortest_range, range_debye_lengths * length),
+        slow=True,
+        strength=strength,
+        debye_length=length,
     )

@@ -2,15 +2,33 @@
 
 from __future__ import annotations
 
-from cgrna.compiler.graph import Scalar
-from cgrna.energy.term import PairInteractions, pair_term
+from dataclasses import replace
+from itertools import combinations, groupby
+from typing import TypedDict
+
+import numpy as np
+
+from cgrna.compiler.graph import Scalar, exp, maximum
+from cgrna.energy.term import ByKind, PairInteractions, pair_term, per_replica
 from cgrna.topology.beads import Topology
+
+OVERLAP_PUSH = "overlap push"  # the name of a per-replica force, in kcal/mol/Å
 
 
 @pair_term
 def weeks_chandler_andersen(r: Scalar, *, diameter: float, epsilon: float) -> Scalar:
     """U = epsilon [(D/r)¹² - 2 (D/r)⁶ + 1] for r below the diameter D (Denesyuk and Thirumalai, Eq. 2)."""
     return epsilon * ((diameter / r) ** 6 - 1) ** 2
+
+
+@pair_term
+def sigmoid_wall(r: Scalar, *, diameter: Scalar, height: float, steepness: float, push: Scalar) -> Scalar:
+    """U = height / (1 + exp(steepness (r - D))), the repulsion of HiRE-RNA.
+
+    Beads that lie well inside this wall feel no force. Relaxation parts them with a `push`, which is
+    zero at all other times.
+    """
+    return height / (1 + exp(steepness * (r - diameter))) + push * maximum(0, diameter - r)
 
 
 def excluded_volume(topology: Topology, diameter: float, epsilon: float, skip_within_bonds: int) -> PairInteractions:
@@ -21,3 +39,32 @@ def excluded_volume(topology: Topology, diameter: float, epsilon: float, skip_wi
         diameter=diameter,
         epsilon=epsilon,
     )
+
+
+class Diameter(TypedDict):
+    first: str
+    second: str
+    diameter: float
+
+
+def sigmoid_walls(
+    topology: Topology, height: float, steepness: float, cutoff: float, diameter: float, special: list[Diameter]
+) -> PairInteractions:
+    """Between beads of different nucleotides that are not bonded. The first `special` row to match wins."""
+    sites = sorted({kind.site for kind in topology.mapping.beads.values()})
+    diameters = np.full((len(sites), len(sites)), diameter)
+    for row in reversed(special):
+        matches = np.outer(*(np.isin(sites, names.split()) for names in (row["first"], row["second"])))
+        diameters[matches | matches.T] = row["diameter"]
+    by_nucleotide = groupby(range(len(topology)), key=lambda bead: topology.beads[bead].nucleotide)
+    within = [pair for _, beads in by_nucleotide for pair in combinations(beads, 2)]
+    term = sigmoid_wall.among(
+        range(len(topology)),
+        cutoff=cutoff,
+        excluded=np.concatenate([within, topology.bonds]),
+        diameter=ByKind(np.array([sites.index(bead.site) for bead in topology.beads]), diameters),
+        height=height,
+        steepness=steepness,
+        push=per_replica(OVERLAP_PUSH),
+    )
+    return replace(term, skin=2.5)

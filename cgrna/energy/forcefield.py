@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from cgrna.energy.bonded import angles, bonds
-from cgrna.energy.electrostatics import electrostatics
-from cgrna.energy.excluded_volume import excluded_volume
+from cgrna.energy.base_frames import frame_stacks
+from cgrna.energy.base_pairing import base_pairing
+from cgrna.energy.bonded import angles, bonds, dihedrals
+from cgrna.energy.electrostatics import electrostatics, screened_phosphates
+from cgrna.energy.excluded_volume import excluded_volume, sigmoid_walls
 from cgrna.energy.hydrogen_bonds import hydrogen_bonds
 from cgrna.energy.stacking import stacks
 from cgrna.energy.term import Interactions
@@ -22,7 +24,7 @@ from cgrna.topology.mapping import Mapping
 
 FORMAT = 1
 
-# What each table under [terms] is handed to, after the topology.
+# What a table under [terms] is handed to, after the topology: by its `form`, or else by its name.
 BUILDERS: dict[str, Callable[..., Interactions]] = {
     "bond": bonds,
     "angle": angles,
@@ -30,6 +32,11 @@ BUILDERS: dict[str, Callable[..., Interactions]] = {
     "stacking": stacks,
     "hbond": hydrogen_bonds,
     "electrostatic": electrostatics,
+    "dihedral": dihedrals,
+    "sigmoid_wall": sigmoid_walls,
+    "screened_coulomb": screened_phosphates,
+    "frame_stacking": frame_stacks,
+    "pairing": base_pairing,
 }
 
 
@@ -38,6 +45,7 @@ class Dynamics:
     timestep_fs: float
     viscosity_Pa_s: float
     even_masses: bool
+    slow_interval_fs: float = 120.0  # slow terms and the thermostat act at least this often
 
     def __post_init__(self) -> None:
         if self.timestep_fs <= 0 or self.viscosity_Pa_s < 0:
@@ -46,22 +54,29 @@ class Dynamics:
 
 @dataclass(frozen=True)
 class ForceField:
-    """A checked force-field file. A term whose table is `false` is switched off."""
+    """A checked force-field file. A term whose table is `false` is switched off.
+
+    `note` is shown with every result, and `dynamics_warning` with every result of dynamics.
+    """
 
     format: int
     dynamics: Dynamics
     equilibrium_dynamics: Dynamics
     mapping: Mapping
     terms: dict[str, Any]
+    note: str = ""
+    dynamics_warning: str = ""
 
     def interactions(self, topology: Topology) -> list[Interactions]:
-        if unknown := sorted(set(self.terms) - set(BUILDERS)):
-            raise InputError(f"The force field has the unknown term {unknown[0]!r}. Use: {', '.join(BUILDERS)}.")
-        return [
-            replace(call_with_table(BUILDERS[name], table, f"The force field's terms.{name}", topology), name=name)
-            for name, table in self.terms.items()
-            if table is not False
-        ]
+        return [_built(name, table, topology) for name, table in self.terms.items() if table is not False]
+
+
+def _built(name: str, table: Any, topology: Topology) -> Interactions:
+    form = str(table.get("form", name)) if isinstance(table, dict) else name
+    if form not in BUILDERS:
+        raise InputError(f"The force field has the unknown term {form!r}. Use: {', '.join(BUILDERS)}.")
+    entries = {key: value for key, value in table.items() if key != "form"} if isinstance(table, dict) else table
+    return replace(call_with_table(BUILDERS[form], entries, f"The force field's terms.{name}", topology), name=name)
 
 
 def shipped_folder() -> Path:

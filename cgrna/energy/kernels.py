@@ -6,9 +6,16 @@ from functools import lru_cache
 
 from cgrna.compiler.derivatives import gradient
 from cgrna.compiler.geometry import dot
-from cgrna.compiler.graph import Scalar, is_constant, where
-from cgrna.compiler.kernel import Kernel, Place, read, read_vector
-from cgrna.energy.term import CollectiveInteractions, PairInteractions, TupleInteractions, collective_sum, is_slow
+from cgrna.compiler.graph import Scalar, lift, where
+from cgrna.compiler.kernel import Kernel, Place, places_read, read, read_vector, write_vector
+from cgrna.energy.term import (
+    CollectiveInteractions,
+    Frames,
+    PairInteractions,
+    TupleInteractions,
+    collective_sum,
+    is_slow,
+)
 
 Summed = TupleInteractions | PairInteractions
 
@@ -32,9 +39,10 @@ def energy_kernel(term: Summed | CollectiveInteractions) -> Kernel:
 
 
 @lru_cache(maxsize=256)
-def row_kernel(term: TupleInteractions) -> Kernel:
+def row_kernel(term: Summed) -> Kernel:
     """Writes the energy of each row to "energy"."""
-    return Kernel(term.rows.shape[1], {Place("row", "energy"): term.energy})
+    slots, energy, _ = row_energy(term)
+    return Kernel(slots, {Place("row", "energy"): energy})
 
 
 @lru_cache(maxsize=256)
@@ -49,8 +57,33 @@ def force_kernel(term: Summed, within: CollectiveInteractions | None = None) -> 
         [scale] = gradient(within.energy, [collective_sum(within.sums.index(term))])
     elif is_slow(term):
         scale = read("replica", "interval")
-    places = [Place("add", "force", slot, axis) for slot in range(slots) for axis in range(3)]
-    forces = gradient(energy, [read("field", "position", *place[2:]) for place in places], -scale)
-    moved = {place.slot for place, force in zip(places, forces, strict=True) if not is_constant(force, 0)}
-    outputs = {place: force for place, force in zip(places, forces, strict=True) if place.slot in moved}
-    return Kernel(slots, outputs, in_range)
+    return Kernel(slots, _pulls(energy, -scale), in_range)
+
+
+def pull_on(field: str) -> str:
+    """The field that gathers minus the gradient with respect to another."""
+    return "force" if field == "position" else f"pull on {field}"
+
+
+def _pulls(energy: Scalar, scale: Scalar | float) -> dict[Place, Scalar]:
+    """`scale` times the gradient with respect to each vector that is read, other than the pulls themselves."""
+    fields = {(place.name, place.slot) for place in places_read([energy]) if place.kind == "field"}
+    vectors = sorted((name, slot) for name, slot in fields if not name.startswith(pull_on("")))
+    slopes = iter(gradient(energy, [part for name, slot in vectors for part in read_vector(name, slot)], scale))
+    return {Place("add", pull_on(name), slot, axis): next(slopes) for name, slot in vectors for axis in range(3)}
+
+
+@lru_cache(maxsize=256)
+def frame_kernel(frames: Frames) -> Kernel:
+    """Stores each frame's vectors, and clears the pulls on them."""
+    outputs: dict[Place, Scalar] = {}
+    for name, vector in frames.vectors.items():
+        outputs |= write_vector("store", name, vector) | write_vector("store", pull_on(name), vector * 0)
+    return Kernel(frames.rows.shape[1], outputs)
+
+
+@lru_cache(maxsize=256)
+def frame_force_kernel(frames: Frames) -> Kernel:
+    """Hands the pulls on each frame's vectors to its beads, by the chain rule."""
+    work = sum((dot(vector, read_vector(pull_on(name))) for name, vector in frames.vectors.items()), lift(0))
+    return Kernel(frames.rows.shape[1], _pulls(work, 1.0))

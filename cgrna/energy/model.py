@@ -40,6 +40,7 @@ class Model:
 
 def build_model(molecule: Molecule, force_field: ForceField) -> Model:
     topology = Topology(molecule, force_field.mapping)
+    topology.notes += filter(None, [force_field.note])
     return Model(force_field, topology, {}).with_terms(force_field.interactions(topology))
 
 
@@ -51,7 +52,7 @@ def _resolved(term: Shape, topology: Topology) -> Shape:
         return replace(term, rows=_indices(term.rows, topology, term.name))
     assert isinstance(term, PairInteractions)
     for column, values in term.columns.items():
-        if values.shape != (len(topology),):
+        if column.startswith("parameter") and values.shape != (len(topology),):
             raise InputError(f"The {column} of the term {term.name} needs a value for each of {len(topology)} beads.")
     members = topology.find_all(term.members)[:, 0] if isinstance(term.members, str) else term.members
     excluded = _indices(term.excluded, topology, term.name)

@@ -20,8 +20,7 @@ from cgrna.energy.pair_search import EXCLUSION_SPAN, GROUP, search_function
 from cgrna.energy.term import PairInteractions
 from cgrna.errors import InputError
 
-SKIN = 4.7  # Å, plus a share of the cutoff: a long list is costly to rebuild
-SKIN_PER_CUTOFF = 0.08
+SKIN_PER_CUTOFF = 0.08  # added to a term's own skin: a long list is costly to rebuild
 _PAIRS_PER_MEMBER = 64  # the first guess at the room needed
 
 
@@ -38,7 +37,7 @@ class NeighbourList:
         self._arrays = {**arrays, **own, "reference": layout.field(self._beads)}
         self.table = self._empty_table(_PAIRS_PER_MEMBER * len(self._members))
 
-        skin = SKIN + SKIN_PER_CUTOFF * term.cutoff
+        skin = term.skin + SKIN_PER_CUTOFF * term.cutoff
         moved = read_vector("position") - read_vector("reference")
         stale = where(dot(moved, moved) < (skin / 2) ** 2, 0, 1)
         restart = Kernel(1, {Place("sum", "reach"): term.cutoff + skin, Place("sum", "stale"): where(skin > 0, 1, 0)})

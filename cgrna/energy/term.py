@@ -9,15 +9,15 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import update_wrapper
 from typing import Any
 
 import numpy as np
 
-from cgrna.compiler.geometry import distance
+from cgrna.compiler.geometry import Vector, distance
 from cgrna.compiler.graph import Number, Scalar, lift
-from cgrna.compiler.kernel import read, read_vector
+from cgrna.compiler.kernel import KINDS, read, read_vector
 from cgrna.errors import InputError
 
 CONDITIONS = ("temperature", "salt")
@@ -27,6 +27,36 @@ TERMS: list[Term] = []  # every term defined so far; the shared tests run over t
 def per_replica(name: str) -> Scalar:
     """A parameter whose value each replica holds for itself, and which may change during a run."""
     return read("replica", name)
+
+
+@dataclass(frozen=True, eq=False)
+class ByKind:
+    """A pair term's parameter that is looked up by the `kinds` of both beads in a [kind, kind, ...] table.
+
+    Further axes of the table reach the term as nested tuples. All tables of a term share their kinds.
+    """
+
+    kinds: np.ndarray
+    table: np.ndarray
+
+    def traced(self, name: str, columns: dict[str, np.ndarray]) -> Any:
+        if self.table.ndim > 2:
+            parts = enumerate(np.moveaxis(self.table, 2, 0))
+            return tuple(ByKind(self.kinds, part).traced(f"{name} {index}", columns) for index, part in parts)
+        columns["kind"] = self.kinds.astype(int)
+        columns[name] = np.pad(self.table.astype(float), (0, KINDS - len(self.table))).ravel()
+        return read("table", name)
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """Named `vectors` that are computed once per step from each row of beads, for pair terms to share.
+
+    A frame is kept at its row's first bead, by which it also finds its neighbours.
+    """
+
+    rows: np.ndarray
+    vectors: dict[str, Vector]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +75,7 @@ class PairInteractions:
     """A traced term over all pairs of `members` within `cutoff`, except the `excluded` pairs.
 
     `members` are ascending bead indices, or a site's name until a model resolves it. A `slow` term is
-    so weak and smooth that dynamics may apply it only every few steps.
+    so smooth that dynamics may apply it only every few steps. `skin` is that of its neighbour list.
     """
 
     name: str
@@ -56,6 +86,8 @@ class PairInteractions:
     cutoff: Scalar
     columns: dict[str, np.ndarray]
     slow: bool
+    skin: float = 4.7
+    frames: Frames | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +127,11 @@ class Term:
     ) -> tuple[Scalar, dict[str, np.ndarray]]:
         """The energy's graph, and the parameters that are sequences; `symbol` stands in for each of those."""
         arguments: dict[str, Any] = dict(self.conditions)
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for name, value in parameters.items():
+            if isinstance(value, ByKind):
+                arguments[name] = value.traced(f"table {name}", columns)
+                continue
             entries = value if isinstance(value, tuple) else [value]
             if not all(isinstance(entry, Scalar) or np.isfinite(entry).all() for entry in entries):
                 raise InputError(f"The parameter {name} of the term {self.name} is not a finite number.")
@@ -135,6 +170,9 @@ class TupleTerm(Term):
 class PairTerm(Term):
     """The energy of two beads at distance r. A parameter with a value per bead arrives as a pair."""
 
+    def _geometry(self) -> list[Any]:
+        return [distance(read_vector("position", 0), read_vector("position", 1))]
+
     def among(
         self,
         beads: Any,
@@ -149,11 +187,27 @@ class PairTerm(Term):
         """Apply the term to all pairs closer than `cutoff` Å among a site's beads ("P") or bead indices."""
         if not isinstance(cutoff, Scalar) and not 0 < cutoff < 1e6:
             raise InputError(f"The cutoff of the term {self.name} must be a positive length in Å.")
-        r = distance(read_vector("position", 0), read_vector("position", 1))
-        energy, columns = self._trace([r], parameters, lambda key: (read("bead", key, 0), read("bead", key, 1)))
+        energy, columns = self._trace(
+            self._geometry(), parameters, lambda key: (read("bead", key, 0), read("bead", key, 1))
+        )
         members = beads if isinstance(beads, str) else np.unique(np.asarray(beads, dtype=int))
         skipped = np.sort(np.asarray(excluded, dtype=int).reshape(-1, 2), axis=1)
         return PairInteractions(name or self.name, self, energy, members, skipped, lift(cutoff), columns, slow)
+
+
+class FrameTerm(PairTerm):
+    """The energy of two frames. Each positional argument is a `record`: the first bead, then the vectors."""
+
+    def __init__(self, function: Callable[..., Number], record: Any) -> None:
+        super().__init__(function)
+        self._record = record
+
+    def _geometry(self) -> list[Any]:
+        names = ["position", *self._record._fields[1:]]
+        return [self._record(*(read_vector(name, slot) for name in names)) for slot in (0, 1)]
+
+    def between(self, frames: Frames, /, **options: Any) -> PairInteractions:
+        return replace(self.among(frames.rows[:, 0], **options), frames=frames)
 
 
 class CollectiveTerm(Term):

@@ -13,11 +13,11 @@ import numpy as np
 from cgrna.compiler.layout import LANES
 from cgrna.energy.model import Model
 from cgrna.energy.native_pairs import NativePairs
-from cgrna.energy.restraints import guide
+from cgrna.energy.restraints import guide, stem_distances
 from cgrna.energy.term import TupleInteractions, per_replica
 from cgrna.sampling.ensemble import Ensemble
 from cgrna.sampling.relax import relax
-from cgrna.topology.coordinates import extended_strands, ideal_duplex
+from cgrna.topology.coordinates import extended_strands
 from cgrna.units import BODY_TEMPERATURE
 
 GUIDE_FORCE = 0.25  # kcal/mol/Å for each guided distance
@@ -30,21 +30,18 @@ SEED = 0  # an input always gives the same structure
 def _guides(model: Model, native: NativePairs) -> tuple[TupleInteractions, int]:
     """Distances across each stem, and the number of stages. A stem starts after those it encloses."""
     topology, pairs = model.topology, native.pairs
-    rows, distances, onsets = [], [], []
+    rows: list[list[int]] = []
+    distances: list[float] = []
+    onsets: list[float] = []
     stage_of: dict[tuple[int, int], int] = {}
     for stem in sorted(native.stems, key=lambda stem: pairs[stem[-1]].second - pairs[stem[-1]].first):
         start, end = pairs[stem[0]].first, pairs[stem[0]].second
         stage = 1 + max((done for (i, j), done in stage_of.items() if start < i < end or start < j < end), default=-1)
         stage_of[start, end] = stage
-        sides = [[pairs[row].first for row in stem], [pairs[row].second for row in stem]]
-        beads = np.array([[topology.find(i, "S B") for i in side] for side in sides])
-        ideal = ideal_duplex(topology, beads)
-        for step in range(len(stem)):
-            for across in range(max(0, step - 1), min(len(stem), step + 2)):
-                for site in range(2):
-                    rows.append((beads[0, step, site], beads[1, across, site]))
-                    distances.append(np.linalg.norm(ideal[0, step, site] - ideal[1, across, site]))
-                    onsets.append(stage + (len(stem) - 1 - step) / len(stem))
+        across, ideal, steps = stem_distances(topology, [pairs[row] for row in stem])
+        rows += across.tolist()
+        distances += ideal.tolist()
+        onsets += (stage + (len(stem) - 1 - steps) / len(stem)).tolist()
     term = guide.over(rows, r0=distances, force=GUIDE_FORCE, onset=onsets, progress=per_replica("progress"))
     return term, max(stage_of.values()) + 2
 

@@ -17,10 +17,9 @@ from cgrna.sampling import baoab
 from cgrna.sampling.diagnosis import describe_blow_up
 from cgrna.units import BOLTZMANN, PASCAL_SECOND, TIME_UNIT_FS
 
-# Slow forces and the thermostat act once in a few steps, as long as that interval stays well below
-# the period of the fastest vibration (170 fs in TIS) and the time over which velocities decay.
+# Slow forces and the thermostat act once in a few steps, as long as that interval is within the force
+# field's limit and well below the time over which velocities decay.
 LONGEST_INTERVAL = 4
-LONGEST_INTERVAL_FS = 120.0
 LARGEST_DECAY_PER_INTERVAL = 0.1
 HALVINGS = 3  # how often the time step is halved after a blow-up, before giving up
 
@@ -48,7 +47,7 @@ class Langevin:
         self._every_bead = RowTable(np.arange(block.beads)[:, None], block.beads)
         decay_per_step = self._decay_rate.max() * dynamics.timestep_fs / TIME_UNIT_FS
         limits = (
-            LONGEST_INTERVAL_FS / dynamics.timestep_fs,
+            dynamics.slow_interval_fs / dynamics.timestep_fs,
             LARGEST_DECAY_PER_INTERVAL / max(decay_per_step, 1e-9),
         )
         self.interval = max(1, int(min(LONGEST_INTERVAL, *limits)))

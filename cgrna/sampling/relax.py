@@ -8,11 +8,13 @@ import numpy as np
 
 from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
+from cgrna.energy.excluded_volume import OVERLAP_PUSH
 from cgrna.energy.model import Model
 from cgrna.energy.term import is_slow
 
 LARGEST_MOVE = 0.2  # Å per iteration
-TIMESTEP = 0.06  # for unit masses: stable for stiffnesses up to 1000 kcal/mol/Å²
+LONGEST_TIMESTEP = 0.1  # for unit masses
+PUSH = 100.0  # kcal/mol/Å between beads that overlap
 THERMAL_FORCE = 2.0  # kcal/mol/Å; the forces of thermal motion are several times this
 
 
@@ -24,7 +26,7 @@ def relax(
     tolerance: float = THERMAL_FORCE,
     iterations: int = 2000,
 ) -> np.ndarray:
-    """Descend until no bead feels more than `tolerance`, by damped dynamics with capped moves.
+    """Descend until no bead feels more than `tolerance`, by FIRE (Bitzek et al., 2006) with capped moves.
 
     Capping, rather than a line search, copes with beads that lie on top of each other, and keeps the
     structure from jumping to another basin.
@@ -33,14 +35,22 @@ def relax(
     block = Block(replace(model, terms=stiff), Layout(1), temperature, salt)
     # A tiny fixed jitter gives coincident or collinear beads a direction in which to part.
     current = positions - positions.mean(axis=0) + np.random.default_rng(0).normal(0, 0.01, positions.shape)
-    velocity = np.zeros_like(current)
+    block.arrays[OVERLAP_PUSH][:] = PUSH
+    velocity, timestep, downhill = np.zeros_like(current), LONGEST_TIMESTEP / 10, 0
     for _ in range(iterations):
         block.positions[0] = current
         force = np.nan_to_num(block.forces()[0], posinf=1e30, neginf=-1e30)
-        if np.linalg.norm(force, axis=1).max() < tolerance:
+        sizes = np.linalg.norm(force, axis=1, keepdims=True)
+        if sizes.max() < tolerance:
             break
-        uphill = np.einsum("bx,bx->b", force, velocity)[:, None] < 0
-        velocity = np.where(uphill, 0.5, 0.95) * velocity + TIMESTEP * force
-        velocity /= np.maximum(1, TIMESTEP * np.linalg.norm(velocity, axis=1, keepdims=True) / LARGEST_MOVE)
-        current = current + TIMESTEP * velocity
+        force /= np.maximum(1, sizes / (3 * PUSH))
+        downhill = downhill + 1 if np.vdot(force, velocity) >= 0 else 0
+        if downhill:
+            velocity = 0.95 * velocity + 0.05 * force * (np.linalg.norm(velocity) / np.linalg.norm(force))
+            timestep = min(LONGEST_TIMESTEP, timestep * (1.1 if downhill > 5 else 1))
+        else:
+            velocity, timestep = 0 * velocity, max(timestep / 2, LONGEST_TIMESTEP / 100)
+        velocity += timestep * force
+        velocity /= np.maximum(1, timestep * np.linalg.norm(velocity, axis=1, keepdims=True) / LARGEST_MOVE)
+        current = current + timestep * velocity
     return current + positions.mean(axis=0)

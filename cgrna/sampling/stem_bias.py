@@ -53,11 +53,10 @@ def height_names(stems: int) -> list[str]:
 
 def stem_biases(native: NativePairs) -> list[CollectiveInteractions]:
     stems = native.stems
-    bases, r0 = native.term.rows[:, [0, 3]], native.term.columns["parameter r0"]
     names = np.reshape(height_names(len(stems)), (len(stems), BINS - 1)).tolist()
     return [
         stem_bias.of(
-            contact.over(bases[rows], r0=r0[rows], share=[1 / len(rows)] * len(rows)),
+            contact.over(native.tips[rows], r0=native.distances[rows], share=[1 / len(rows)] * len(rows)),
             heights=tuple(per_replica(name) for name in names[stem]),
             name=f"bias on stem {stem + 1}",
         )

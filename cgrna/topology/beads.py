@@ -67,11 +67,12 @@ class Topology:
 
     def _strand(self, strand: int) -> list[Bead]:
         indices = self.molecule.strands[strand]
+        five_prime = self.molecule.five_prime[strand] if self.mapping.five_prime_phosphate else "hydroxyl"
         beads = []
         for i in indices:
             for name, kind in self.mapping.beads.items():
                 at_end = kind.site == PHOSPHATE and i == indices[0]
-                copies = _PHOSPHATES_AT_END[self.molecule.five_prime[strand]] if at_end else 1
+                copies = _PHOSPHATES_AT_END[five_prime] if at_end else 1
                 if self.molecule.nucleotides[i].base in kind.base and (copies or self.mapping.pad_ends):
                     beads.append(Bead(name, kind.site, i, strand, i, copies * kind.charge, copies == 0))
         if self.mapping.pad_ends:
@@ -95,6 +96,20 @@ class Topology:
             raise InputError(f"There is no bead called {unknown[0]!r}. Use one of {', '.join(sorted(known))}.")
         found = [beads for i in range(len(self.molecule)) if (beads := self.find(i, pattern))]
         return np.array(found, dtype=int).reshape(-1, len(words))
+
+    @cached_property
+    def tips(self) -> np.ndarray:
+        """The outermost bead of each nucleotide's base."""
+        return np.array(
+            list({bead.nucleotide: index for index, bead in enumerate(self.beads) if not bead.padding}.values())
+        )
+
+    @cached_property
+    def sugars(self) -> np.ndarray:
+        """The bead of each nucleotide that holds C1'."""
+        return np.array(
+            [i for i, bead in enumerate(self.beads) if "C1'" in self.mapping.beads[bead.name].atoms.split()]
+        )
 
     @cached_property
     def bonds(self) -> np.ndarray:

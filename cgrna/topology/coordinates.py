@@ -13,6 +13,7 @@ from cgrna.topology.superposition import superpose
 if TYPE_CHECKING:
     from cgrna.topology.beads import Topology
 
+ELEMENT_MASSES = {"C": 12.011, "N": 14.007, "O": 16.000, "P": 30.974}
 STRAND_SPACING = 20.0  # Å between strands that are built side by side
 
 
@@ -56,9 +57,11 @@ def mapped_positions(topology: Topology) -> tuple[np.ndarray, list[int]]:
     for index, bead in enumerate(topology.beads):
         names = topology.mapping.beads[bead.name].atoms.split()
         atoms = topology.molecule.nucleotides[bead.nucleotide].atoms
-        present = [atoms[name] for name in names if name in atoms]
+        present = {
+            name: ELEMENT_MASSES[name[0]] if topology.mapping.mass_weighted else 1 for name in names if name in atoms
+        }
         if not bead.padding and 3 * len(present) >= 2 * len(names):
-            positions[index] = sum(present) / len(present)
+            positions[index] = sum(weight * atoms[name] for name, weight in present.items()) / sum(present.values())
     missing = np.isnan(positions[:, 0])
     ideal = helical_strands(topology)
     strands = np.array([bead.strand for bead in topology.beads])

@@ -39,10 +39,13 @@ class Helix:
 class Mapping:
     """Bead types in their order within a nucleotide, and the covalent `links` between sites.
 
-    The site called P is the phosphate on the 5' side of its nucleotide.
+    The site called P is the phosphate on the 5' side of its nucleotide. Without
+    `five_prime_phosphate`, the first nucleotide of a strand never has one.
     """
 
     beads: dict[str, BeadType]
     links: list[list[str]]
     pad_ends: bool
+    five_prime_phosphate: bool
+    mass_weighted: bool
     helix: Helix

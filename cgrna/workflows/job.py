@@ -16,6 +16,8 @@ from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
 from cgrna.energy.forcefield import Dynamics, force_field_from, read_force_field
 from cgrna.energy.model import Model, build_model
+from cgrna.energy.restraint_file import distance_restraints, read_restraints
+from cgrna.energy.restraints import pair_restraints
 from cgrna.energy.term import Interactions
 from cgrna.errors import InputError
 from cgrna.report.page import write_report
@@ -24,6 +26,7 @@ from cgrna.runs.files import json_text, write_file
 from cgrna.runs.folder import RunFolder, check_vacant, exclusive
 from cgrna.structure.load import load_molecule
 from cgrna.structure.molecule import Molecule
+from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
 from cgrna.units import BODY_TEMPERATURE
 from cgrna.workflows.result import Result
@@ -39,7 +42,9 @@ class ModelOptions(TypedDict, total=False):
     chain: str | None
     five_prime: str | None
     hydrogen_bonds: str | Path | None
-    model: str | Path
+    model: str | Path | None
+    restrain_pairs: bool
+    restraints: str | Path | None
     terms: Sequence[Interactions]
     device: str
 
@@ -53,15 +58,17 @@ class RunOptions(ModelOptions, total=False):
 
 @dataclass(frozen=True)
 class Request:
-    """Checked input. Nothing has been written yet."""
+    """Checked input. Nothing has been written yet. `recipe` is what a run folder keeps of the model."""
 
     source: str
     options: RunOptions
-    force_field: dict[str, Any]
+    model_name: str
+    recipe: dict[str, Any]
     model: Model
 
 
-def read_request(source: str | Path, options: Any, allowed: type = RunOptions) -> Request:
+def read_request(source: str | Path, options: Any, allowed: type = RunOptions, unpaired_model: str = "tis") -> Request:
+    """`unpaired_model` is the default model for an input that has no base pairs."""
     if unknown := sorted(set(options) - set(allowed.__annotations__)):
         raise TypeError(f"Unexpected keyword argument {unknown[0]!r}.")
     if options.get("device", "cpu") != "cpu":
@@ -70,14 +77,29 @@ def read_request(source: str | Path, options: Any, allowed: type = RunOptions) -
         )
     if options.get("out") is not None:
         check_vacant(Path(options["out"]))
-    tables = read_force_field(options.get("model", "tis"))
     reading = {name: options.get(name) for name in ("pairs", "chain", "five_prime", "hydrogen_bonds")}
-    model = model_of(load_molecule(source, **reading), tables, options.get("terms", ()))
-    return Request(str(source), options, tables, model)
+    molecule = load_molecule(source, **reading)
+    name = str(options.get("model") or ("tis" if molecule.canonical_pairs else unpaired_model))
+    recipe: dict[str, Any] = {
+        "force_field": read_force_field(name),
+        "restrain_pairs": bool(options.get("restrain_pairs")),
+        "restraints": [],
+    }
+    if options.get("restraints") is not None:
+        topology = Topology(molecule, force_field_from(recipe["force_field"]).mapping)
+        recipe["restraints"] = read_restraints(options["restraints"], topology)
+    return Request(str(source), options, name, recipe, model_of(molecule, recipe, options.get("terms", ())))
 
 
-def model_of(molecule: Molecule, force_field: dict[str, Any], terms: Sequence[Interactions]) -> Model:
-    return build_model(molecule, force_field_from(force_field)).with_terms(terms)
+def model_of(molecule: Molecule, recipe: Mapping[str, Any], terms: Sequence[Interactions]) -> Model:
+    model = build_model(molecule, force_field_from(recipe["force_field"]))
+    if recipe["restrain_pairs"]:
+        if not molecule.canonical_pairs:
+            raise InputError("--restrain-pairs needs base pairs. Give them with --pairs.")
+        model = model.with_terms([pair_restraints(model.topology)])
+    if recipe["restraints"]:
+        model = model.with_terms([distance_restraints(model.topology, recipe["restraints"])])
+    return model.with_terms(terms)
 
 
 def whole_number(value: int, option: str, lowest: int, highest: int) -> int:
@@ -144,11 +166,11 @@ def new_job(command: str, request: Request, dynamics: Dynamics, settings: Mappin
         raise InputError(f"--timestep must be above 0 and at most {LONGEST_TIMESTEP_FS:g} fs.")
     threads, terms, out = thread_count(options.get("threads")), options.get("terms", ()), options.get("out")
     given = {name: options.get(name) for name in ("pairs", "chain", "five_prime", "hydrogen_bonds")}
-    given |= {"model": options.get("model", "tis"), "seed": seed, **asdict(dynamics)}
+    given |= {"model": request.model_name, "seed": seed, **asdict(dynamics)}
     record = {
         "command": command,
         "settings": {"input": request.source, **given, **settings},
-        "force_field": request.force_field,
+        **request.recipe,
         "added_terms": _signatures(request.model, terms),
     }
     place = tempfile.TemporaryDirectory(prefix="cgrna-") if out is None else nullcontext(out)
@@ -159,7 +181,7 @@ def new_job(command: str, request: Request, dynamics: Dynamics, settings: Mappin
 
 
 def stored_model(folder: RunFolder, terms: Sequence[Interactions] = ()) -> Model:
-    return model_of(folder.molecule(), folder.record["force_field"], terms)
+    return model_of(folder.molecule(), folder.record, terms)
 
 
 @contextmanager

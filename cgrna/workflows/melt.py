@@ -112,7 +112,7 @@ def melt(
     concentration = _strand_concentration(model, strand_concentration)
     mutants = list(dict.fromkeys([mutate] if isinstance(mutate, str) else mutate))
     for mutations in mutants:
-        mutant = model_of(mutated(model.molecule, mutations), request.force_field, options.get("terms", ()))
+        mutant = model_of(mutated(model.molecule, mutations), request.recipe, options.get("terms", ()))
         _strand_concentration(mutant, strand_concentration)
     if states is None:
         states = ladder_design.state_count(len(model.topology), limits, salt_limits)

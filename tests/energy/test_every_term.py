@@ -11,9 +11,9 @@ from scipy.spatial.transform import Rotation
 
 import cgrna
 from cgrna.compiler import interpreter
-from cgrna.energy.kernels import force_kernel
+from cgrna.energy.kernels import force_kernel, frame_force_kernel, frame_kernel
 from cgrna.energy.native_pairs import NativePairs
-from cgrna.energy.restraints import confinement, guide
+from cgrna.energy.restraints import confinement, distance_restraint, guide
 from cgrna.energy.term import TERMS, CollectiveInteractions, PairInteractions, per_replica
 from cgrna.sampling.stem_bias import stem_biases
 from tests.molecules import LAYOUTS, block_at
@@ -25,21 +25,23 @@ OWN_TERMS = [term for term in TERMS if term.function.__module__.startswith("cgrn
 
 
 @pytest.fixture(scope="module", params=OWN_TERMS, ids=lambda term: term.name)
-def case(request, pseudoknot):
+def case(request, pseudoknot, hire_hairpin):
     """A model with that term alone, and strained positions at which it acts."""
     model, folded = pseudoknot
     bias = stem_biases(NativePairs(model))[0]
-    examples = [
-        *model.terms.values(),
+    added = [
         bias,
         *bias.sums,
+        distance_restraint.over([(3, 100), (10, 60)], lower=[0.0, 80], upper=[2.0, 90], k=0.5),
         confinement.over([(3, 100), (10, 60)], radius=[5.0, 8.0]),
         guide.over([(3, 100), (10, 60)], r0=[5.0, 8.0], force=0.3, onset=[0.1, -2], progress=per_replica("progress")),
     ]
-    example = next((each for each in examples if each.term is request.param), None)
-    assert example, f"Add an example of {request.param.name} to this list."
-    positions = 0.9 * folded + np.random.default_rng(1).normal(0, 0.4, folded.shape)
-    return replace(model, terms={}).with_terms([example]), positions
+    for each, positions in (model.with_terms(added), folded), hire_hairpin:
+        for example in each.terms.values():
+            if example.term is request.param:
+                strained = 0.9 * positions + np.random.default_rng(1).normal(0, 0.3, positions.shape)
+                return replace(each, terms={example.name: example}), strained
+    pytest.fail(f"Add an example of {request.param.name} to this list.")
 
 
 def evaluated(model, positions, layout=LAYOUTS[1]):
@@ -82,11 +84,15 @@ def test_every_layout_agrees_with_numpy(case, layout):
     arrays = {name: values.astype(float) for name, values in block.arrays.items()}
     arrays |= {f"sum {i}": total for i, total in enumerate(block.totals(parts))} | {"force": arrays["force"] * 0}
     for part in parts:
-        rows = getattr(part, "rows", None)
+        rows, frames = getattr(part, "rows", None), getattr(part, "frames", None)
         if isinstance(part, PairInteractions):
             pairs = {(i, j) for i in part.members.tolist() for j in part.members.tolist() if i < j}
             rows = np.array(sorted(pairs - set(map(tuple, part.excluded.tolist()))))
+        if frames:
+            interpreter.run(frame_kernel(frames), frames.rows, arrays)
         interpreter.run(force_kernel(part, None if part is term else term), rows, arrays | part.columns)
+        if frames:
+            interpreter.run(frame_force_kernel(frames), frames.rows, arrays)
     expected = arrays["force"][:-1, :3].transpose(2, 0, 1)
     tolerance = 1e-10 if layout.dtype == "float64" else 1e-4
     assert abs(block.forces() - expected).max() < tolerance * abs(expected).max()
@@ -98,7 +104,7 @@ def test_forces_stay_finite_at_straight_angles(case, layout):
     model, positions = case
     [term] = model.terms.values()
     block = evaluated(model, positions, layout)
-    row = getattr(term, "rows", [range(3)])[0]
+    row = getattr(getattr(term, "frames", None) or term, "rows", [range(3)])[0]
     for (a, b, c), offset in ((triple, offset) for triple in permutations(row, 3) for offset in (0, 1e-4)):
         block.positions[0] = positions
         block.positions[0, c] = 2 * block.positions[0, b] - block.positions[0, a] + offset

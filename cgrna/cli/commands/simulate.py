@@ -13,7 +13,9 @@ def info(
     source: opt.Source,
     temperature: opt.Temperature = "37C", salt: opt.Salt = "150mM", out: opt.Out = None, as_json: opt.Json = False,
     pairs: opt.Pairs = None, chain: opt.Chain = None, five_prime: opt.FivePrime = None,
-    hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = "tis", device: opt.Device = "cpu",
+    hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
+    restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
+    device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
     """Show the sequence, base pairs and energy that cgrna finds in an input."""
     execute("info.info", locals(), needs_folder=False)
@@ -26,7 +28,8 @@ def fold(
     start: opt.Start = "extended",
     steps: opt.Steps = 2_000_000, replicas: opt.Replicas = 32, out: opt.Out = None, as_json: opt.Json = False,
     pairs: opt.Pairs = None, chain: opt.Chain = None, five_prime: opt.FivePrime = None,
-    hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = "tis",
+    hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
+    restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
     frame_interval: opt.FrameInterval = None, timestep_fs: opt.Timestep = None,
     seed: opt.Seed = None, threads: opt.Threads = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
@@ -42,7 +45,8 @@ def melt(
     mutate: opt.Mutants = [],  # noqa: B006
     experiment: opt.Experiment = None, out: opt.Out = None, as_json: opt.Json = False,
     pairs: opt.Pairs = None, chain: opt.Chain = None, five_prime: opt.FivePrime = None,
-    hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = "tis",
+    hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
+    restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
     ladders: opt.Ladders = 2, states: opt.States = None, bias: opt.Bias = True,
     timestep_fs: opt.Timestep = None, seed: opt.Seed = None, threads: opt.Threads = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
@@ -67,7 +71,8 @@ def run(
     temperature: opt.Temperature = "37C", salt: opt.Salt = "150mM",
     steps: opt.Steps = 100_000, replicas: opt.Replicas = 1, out: opt.Out = None, as_json: opt.Json = False,
     pairs: opt.Pairs = None, chain: opt.Chain = None, five_prime: opt.FivePrime = None,
-    hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = "tis",
+    hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
+    restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
     frame_interval: opt.FrameInterval = None, timestep_fs: opt.Timestep = None,
     seed: opt.Seed = None, threads: opt.Threads = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip

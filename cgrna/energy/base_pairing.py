@@ -1,0 +1,88 @@
+"""Pairing between any two bases in HiRE-RNA: a sum over wells, one for each way the two can pair."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TypedDict
+
+import numpy as np
+
+from cgrna.compiler.geometry import dot, norm
+from cgrna.compiler.graph import Scalar, exp, lift
+from cgrna.compiler.kernel import KINDS
+from cgrna.energy.base_frames import BASES, Base, base_frames, base_kinds, base_term
+from cgrna.energy.term import ByKind, PairInteractions
+from cgrna.errors import InputError
+from cgrna.topology.beads import Topology
+
+Wells = tuple[tuple[Scalar, ...], ...]
+
+
+@base_term
+def base_pair(a: Base, b: Base, *, wells: Wells, radial_width: float, plane_width: float) -> Scalar:
+    """U = -Π Σ s exp[-((rho - rho0) / w)²] cos⁴(psi_a - alpha_a) cos⁴(psi_b - alpha_b).
+
+    Each tip is seen from the other base, at distance rho, bearing psi in its plane and height z above
+    it. Π is the mean of exp[-(z / w_z)²] over the two. A well is (s, rho0, then cos and sin of each alpha).
+    """
+    gap = b.tip - a.tip
+    rho = norm(gap)
+    (xa, ya, za), (xb, yb, zb) = (
+        [dot(gap, axis) for axis in (base.outward, base.sideways, base.normal)] for base in (a, b)
+    )
+    # The even powers make the sign of the gap irrelevant. The tiny area keeps a bearing defined on the normal.
+    in_plane = (xa**2 + ya**2 + 1e-6) * (xb**2 + yb**2 + 1e-6)
+    planarity = (exp(-((za / plane_width) ** 2)) + exp(-((zb / plane_width) ** 2))) / 2
+    bonding = lift(0)
+    for strength, rho0, cos_a, sin_a, cos_b, sin_b in wells:
+        bearings = ((xa * cos_a + ya * sin_a) * (xb * cos_b + yb * sin_b)) ** 2 / in_plane
+        bonding += strength * exp(-(((rho - rho0) / radial_width) ** 2)) * bearings**2
+    return -planarity * bonding
+
+
+class Well(TypedDict):
+    edges: str
+    rho: float
+    alpha: list[float]
+    bonds: float
+    kind: str
+
+
+def base_pairing(
+    topology: Topology,
+    epsilon: float,
+    radial_width: float,
+    plane_width: float,
+    cutoff: float,
+    weights: dict[str, float],
+    wells: dict[str, list[Well]],
+) -> PairInteractions:
+    """Each alpha stays with its base. For two like bases the first goes to the earlier nucleotide."""
+    table = np.zeros((len(BASES), len(BASES), max(map(len, wells.values())), 6))
+    for bases, listed in wells.items():
+        for place, well in enumerate(listed):
+            if len(bases) != 2 or set(bases) - set(BASES) or len(well["alpha"]) != 2 or well["kind"] not in weights:
+                raise InputError(
+                    f"The pairing well {bases} {well['edges']} needs two bases, two alphas and a known kind."
+                )
+            first, second = ([math.cos(alpha), math.sin(alpha)] for alpha in well["alpha"])
+            size = [epsilon * well["bonds"] * weights[well["kind"]], well["rho"]]
+            i, j = map(BASES.index, bases)
+            table[j, i, place] = size + second + first
+            table[i, j, place] = size + first + second
+    term = base_pair.between(
+        base_frames(topology),
+        cutoff=cutoff,
+        slow=True,
+        wells=ByKind(base_kinds(topology), table),
+        radial_width=radial_width,
+        plane_width=plane_width,
+    )
+    return replace(term, skin=2.0)
+
+
+def first_wells(term: PairInteractions, tips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The depth and distance of the first well of each pair of tips: for A-U, G-C and G-U, the canonical one."""
+    entries = term.columns["kind"][tips] @ [KINDS, 1]
+    return term.columns["table wells 0 0"][entries], term.columns["table wells 0 1"][entries]
