@@ -16,7 +16,7 @@ from cgrna.structure.chains import abridged, advice_on_chains
 from cgrna.structure.load import names_a_file
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.proximity import close_pairs
-from cgrna.structure.residues import Residue, read_residues
+from cgrna.structure.residues import SEVERAL_MODELS, Residue, read_residues
 from cgrna.structure.strands import assemble_strands, is_amino_acid, is_water, outside_nucleic_acids
 
 TOUCHING = 4.5  # Å between heavy atoms
@@ -51,10 +51,13 @@ def load_complex(
     if not names_a_file(source):
         raise InputError(f"There is no file {str(source)[:60]!r}. This needs a structure: a PDB, mmCIF or GRO file.")
     path = Path(source)
-    table = next(read_models(path), None)
+    models = read_models(path)
+    table = next(models, None)
     if table is None:
         raise InputError(f"{path} holds no atoms. This needs a structure: a PDB, mmCIF or GRO file.")
     residues, notes = read_residues(table.text, path)
+    if SEVERAL_MODELS not in notes and next(models, None):
+        notes.insert(0, SEVERAL_MODELS)
     name, others = Path(path.name.removesuffix(".gz")).stem, outside_nucleic_acids(residues)
     amino_acids = [r for r in others if protein and is_amino_acid(r) and "CA" in r.atoms and not _is_free(r, others)]
     rna_chains, protein_chains = _split_chains(chain, amino_acids)
@@ -93,7 +96,7 @@ def _is_free(residue: Residue, others: list[Residue]) -> bool:
 def _split_chains(chain: str | None, amino_acids: list[Residue]) -> tuple[str | None, set[str]]:
     names = [name.strip() for name in chain.split(",")] if chain is not None else []
     of_protein = {residue.chain for residue in amino_acids}.intersection(names)
-    if names and of_protein.issuperset(names):  # then they have to be RNA chains as well
+    if names and of_protein.issuperset(names):  # then they must name RNA as well
         return chain, of_protein
     return ",".join(name for name in names if name not in of_protein) if names else None, of_protein
 

@@ -14,6 +14,7 @@ import gemmi
 from cgrna.errors import InputError
 
 Position = list[float]
+SEVERAL_MODELS = "The file holds several models; the first is used."
 
 _LARGEST_COORDINATE = 1e6  # Å
 _PDB_ATOM = re.compile(r"^(ATOM[ \d]{2}|HETATM)", re.MULTILINE)
@@ -85,7 +86,7 @@ def _read_wwpdb(text: str, path: Path) -> tuple[list[Residue], list[str]]:
         raise InputError(f"{path} is damaged or incomplete ({error}). Export or download it again.") from None
     if not len(structure):
         return [], []
-    notes = ["The file holds several models; the first is used."] if has_more_models else []
+    notes = [SEVERAL_MODELS] if has_more_models else []
     residues, has_alternatives = _first_conformation(structure[0], path)
     if has_alternatives:
         notes.append("Some atoms have alternative locations; the first is used.")

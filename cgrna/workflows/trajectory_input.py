@@ -19,6 +19,7 @@ from cgrna.runs.folder import RunFolder
 from cgrna.structure.complexes import load_complex
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.proximity import close_pairs
+from cgrna.structure.residues import SEVERAL_MODELS
 from cgrna.structure.trajectory_files import ATOMS_PER_BATCH, Batch, BinaryTrajectory, is_binary, model_batches
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
@@ -110,7 +111,7 @@ def _open_file(path: Path, topology: Path | None, reference: Path | None, chain:
         reference=measured_from,
         is_all_atom=True,
         warnings=structure.warnings,
-        notes=list(molecule.notes),
+        notes=[note for note in molecule.notes if note != SEVERAL_MODELS],
     )
 
 

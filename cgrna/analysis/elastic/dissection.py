@@ -18,7 +18,7 @@ from scipy.linalg.lapack import dtrtri
 
 from cgrna.errors import InputError
 
-SMALLEST_PART = 48  # beads
+SMALLEST_PART = 64  # beads
 MOST_GIGABYTES = 4.0
 _CUTS = (0.35, 0.5, 0.65)  # the shares of the beads on one side that are tried, along each principal axis
 

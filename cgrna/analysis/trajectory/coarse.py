@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from cgrna.analysis.trajectory.bases import rings_of
@@ -9,7 +11,8 @@ from cgrna.analysis.trajectory.frames import Contact
 from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
 from cgrna.energy.model import Model
-from cgrna.energy.native_pairs import NativePairs
+from cgrna.energy.native_pairs import NativePairs, PossiblePairs, pairs_freely
+from cgrna.errors import InputError
 from cgrna.structure.chemistry import BASE_ATOMS
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
@@ -35,7 +38,7 @@ def _base_centres(sites: Sites, in_base: np.ndarray, positions: np.ndarray) -> n
 
 
 class BeadContacts:
-    """Pairs are the model's native ones, formed as `fold` and `melt` count them. Stacks join chain neighbours.
+    """Pairs are those that the model can form, counted as `fold` counts them. Stacks join chain neighbours.
 
     Frames come as all the model's beads, padding included.
     """
@@ -45,7 +48,9 @@ class BeadContacts:
         self._helix, self._in_base = bead_sites(topology, helical_strands(topology)), base_beads(topology)
         self._joined = np.diff([nucleotide.strand for nucleotide in model.molecule.nucleotides]) == 0
         self._furthest = self._step_lengths(self._helix.positions) + STACK_SLACK
-        self._native = NativePairs(model) if model.molecule.canonical_pairs else None
+        self._watched: NativePairs | PossiblePairs | None = None
+        with suppress(InputError):  # no pair can form
+            self._watched = PossiblePairs(model) if pairs_freely(model) else NativePairs(model)
         self._block = Block(model, Layout(_LANES, "float32"), BODY_TEMPERATURE, 1.0)
 
     def _step_lengths(self, positions: np.ndarray) -> np.ndarray:
@@ -54,15 +59,20 @@ class BeadContacts:
     def __call__(self, positions: np.ndarray) -> list[list[Contact]]:
         stacked = self._joined & (self._step_lengths(positions[:, self._topology.real]) < self._furthest)
         contacts: list[list[Contact]] = [[(i, i + 1, "stack") for i in np.flatnonzero(row).tolist()] for row in stacked]
-        if self._native is not None:
+        if self._watched is not None:
             for start in range(0, len(positions), _LANES):
                 self._block.positions[:] = positions.take(range(start, start + _LANES), axis=0, mode="clip")
-                for found, formed in zip(
-                    contacts[start : start + _LANES], self._native.formed(self._block), strict=False
-                ):
-                    pairs = (self._native.pairs[row] for row in np.flatnonzero(formed))
+                for found, formed in zip(contacts[start : start + _LANES], self._formed(self._watched), strict=False):
+                    pairs = (self._watched.pairs[row] for row in np.flatnonzero(formed))
                     found += [(pair.first, pair.second, pair.kind) for pair in pairs]
         return contacts
+
+    def _formed(self, watched: NativePairs | PossiblePairs) -> np.ndarray:
+        """As [lane, pair]. Of rival pairs, only the stronger counts."""
+        if isinstance(watched, NativePairs):
+            return watched.formed(self._block)
+        first, second = np.array([(pair.first, pair.second) for pair in watched.pairs]).T
+        return watched.partners(self._block)[:, first] == second
 
 
 class CarriedRings:
