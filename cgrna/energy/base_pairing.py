@@ -20,7 +20,7 @@ Wells = tuple[tuple[Scalar, ...], ...]
 
 
 @base_term
-def base_pair(a: Base, b: Base, *, wells: Wells, radial_width: float, plane_width: float) -> Scalar:
+def base_pair(a: Base, b: Base, *, wells: Wells, radial_width: float, plane_width: float, axis_radius: float) -> Scalar:
     """U = -Π Σ s exp[-((rho - rho0) / w)²] cos⁴(psi_a - alpha_a) cos⁴(psi_b - alpha_b).
 
     Each tip is seen from the other base, at distance rho, bearing psi in its plane and height z above
@@ -31,8 +31,9 @@ def base_pair(a: Base, b: Base, *, wells: Wells, radial_width: float, plane_widt
     (xa, ya, za), (xb, yb, zb) = (
         [dot(gap, axis) for axis in (base.outward, base.sideways, base.normal)] for base in (a, b)
     )
-    # The even powers make the sign of the gap irrelevant. The tiny area keeps a bearing defined on the normal.
-    in_plane = (xa**2 + ya**2 + 1e-6) * (xb**2 + yb**2 + 1e-6)
+    # The even powers make the sign of the gap irrelevant. A bearing is undefined on the base's normal,
+    # so its factor fades out within `axis_radius` of that line.
+    in_plane = (xa**2 + ya**2 + axis_radius**2) * (xb**2 + yb**2 + axis_radius**2)
     planarity = (exp(-((za / plane_width) ** 2)) + exp(-((zb / plane_width) ** 2))) / 2
     bonding = lift(0)
     for strength, rho0, cos_a, sin_a, cos_b, sin_b in wells:
@@ -54,6 +55,7 @@ def base_pairing(
     epsilon: float,
     radial_width: float,
     plane_width: float,
+    axis_radius: float,
     cutoff: float,
     weights: dict[str, float],
     wells: dict[str, list[Well]],
@@ -78,6 +80,7 @@ def base_pairing(
         wells=ByKind(base_kinds(topology), table),
         radial_width=radial_width,
         plane_width=plane_width,
+        axis_radius=axis_radius,
     )
     return replace(term, skin=2.0)
 
