@@ -1,0 +1,70 @@
+"""An all-atom molecule as a PDB file, with wwPDB names and a TER record after each strand."""
+
+from __future__ import annotations
+
+import string
+from collections.abc import Sequence
+from pathlib import Path
+
+import gemmi
+import numpy as np
+
+from cgrna.runs.files import write_file
+from cgrna.structure.molecule import Molecule
+
+_CHAIN_LETTERS = string.ascii_uppercase + string.ascii_lowercase + string.digits
+_NUMBERS = range(-999, 10_000)  # that fit four columns
+_COORDINATES = -999.0, 9999.0  # Å that fit eight columns
+
+
+def _chain_letters(molecule: Molecule) -> tuple[dict[str, str], list[str]]:
+    names = list(dict.fromkeys(nucleotide.chain for nucleotide in molecule.nucleotides))
+    free = (letter for letter in _CHAIN_LETTERS if letter not in names)
+    letters = {name: name if name in set(_CHAIN_LETTERS) else next(free, "Z") for name in names}
+    changes = ", ".join(f"{name} is {letter}" for name, letter in letters.items() if name != letter)
+    return letters, [f"A PDB file has one letter or digit for a chain, so {changes}."] if changes else []
+
+
+def _residue_ids(molecule: Molecule) -> tuple[list[gemmi.SeqId], list[str]]:
+    """The input's own, except that a chain with a number or code that does not fit is numbered from 1."""
+    unfit = [each.chain for each in molecule.nucleotides if each.number not in _NUMBERS or each.insertion[1:]]
+    counts, ids = dict.fromkeys(unfit, 0), []
+    for each in molecule.nucleotides:
+        if each.chain in counts:
+            counts[each.chain] += 1
+            ids.append(gemmi.SeqId(counts[each.chain], " "))
+        else:
+            ids.append(gemmi.SeqId(each.number, each.insertion or " "))
+    return ids, [
+        f"The numbering of chain {name} does not fit a PDB file, so it starts from 1 there." for name in counts
+    ]
+
+
+def write_atoms(path: Path, molecule: Molecule, remarks: Sequence[str] = ()) -> list[str]:
+    """Returns notes on whatever had to change to fit the format. `remarks` are short ASCII lines for the header."""
+    (letters, renamed), (ids, renumbered) = _chain_letters(molecule), _residue_ids(molecule)
+    notes = renamed + renumbered
+    positions = np.array([position for each in molecule.nucleotides for position in each.atoms.values()])
+    shift = np.zeros(3)
+    if positions.min() < _COORDINATES[0] or positions.max() > _COORDINATES[1]:
+        shift = np.maximum(-positions.mean(axis=0), _COORDINATES[0] - positions.min(axis=0))
+        notes.append("The atoms were moved toward the origin, since their coordinates did not fit a PDB file.")
+    model, structure = gemmi.Model(1), gemmi.Structure()
+    for strand in molecule.strands:
+        chain = gemmi.Chain(letters[molecule.nucleotides[strand[0]].chain])
+        for i in strand:
+            residue = gemmi.Residue()
+            residue.name, residue.seqid, residue.het_flag = molecule.nucleotides[i].base, ids[i], "A"
+            residue.entity_type = gemmi.EntityType.Polymer  # gemmi ends only a polymer with TER
+            for name, position in molecule.nucleotides[i].atoms.items():
+                atom = gemmi.Atom()
+                atom.name, atom.element, atom.b_iso = name, gemmi.Element(name[0]), 0
+                atom.pos = gemmi.Position(*(position + shift))
+                residue.add_atom(atom)
+            chain.add_residue(residue)
+        model.add_chain(chain)
+    structure.add_model(model)
+    header = "".join(f"REMARK 999 {remark}\n" for remark in remarks)
+    options = gemmi.PdbWriteOptions(minimal=True, cryst1_record=False, end_record=True)
+    write_file(path, header + structure.make_pdb_string(options))
+    return notes

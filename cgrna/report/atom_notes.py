@@ -1,0 +1,32 @@
+"""What the user is told about an all-atom model."""
+
+from __future__ import annotations
+
+from cgrna.sampling.atomistic import SALT, TEMPERATURE, Relaxation, Stability
+from cgrna.structure.chains import abridged
+from cgrna.structure.molecule import Molecule
+from cgrna.topology.stereochemistry import faults
+
+
+def fault_notes(molecule: Molecule) -> list[str]:
+    return [
+        f"best.pdb has {fault} at {abridged([molecule.label(i) for i in nucleotides])}. Inspect it there before use."
+        for fault, nucleotides in faults(molecule).items()
+    ]
+
+
+def relaxation_note(relaxation: Relaxation) -> str:
+    return (
+        f"best.pdb was then minimised under Amber OL3 in implicit solvent with {1000 * SALT:g} mM salt, which moved "
+        f"its heavy atoms by {relaxation.moved_A:.1f} Å RMSD. Other figures describe the beads before that."
+    )
+
+
+def stability_note(stability: Stability) -> str:
+    pairs = f"{stability.pairs_kept} of its {stability.pairs} Watson-Crick and wobble pairs were kept"
+    return (
+        f"Stability check, {stability.length_ps:g} ps at {TEMPERATURE:g} K: the heavy atoms ended "
+        f"{stability.rmsd_A[-1]:.1f} Å RMSD from best.pdb (at most {max(stability.rmsd_A):.1f} Å), and "
+        f"{pairs if stability.pairs else 'it had no pairs to keep'}. "
+        "So short a run can expose a strained model, but cannot show that a fold is stable."
+    )

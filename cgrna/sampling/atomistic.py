@@ -1,0 +1,203 @@
+"""Minimisation and short dynamics of an all-atom model in OpenMM: Amber OL3 in generalised Born solvent."""
+
+from __future__ import annotations
+
+import math
+import os
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cgrna.errors import InputError, SimulationError
+from cgrna.structure.chemistry import PHOSPHATE_ATOMS
+from cgrna.structure.molecule import Molecule
+from cgrna.topology.backmap import with_own_pairs
+from cgrna.topology.superposition import rmsd, superpose
+
+FORCE_FIELD = "amber14/RNA.OL3.xml", "implicit/obc2.xml"
+TEMPERATURE = 300.0  # K
+SALT = 0.15  # mol/L
+DEBYE_LENGTH = 0.304 / math.sqrt(SALT)  # nm, in water near room temperature
+CUTOFF = 2.0  # nm
+TIMESTEP = 0.002  # ps
+FRICTION = 1.0  # per ps
+TOLERANCE = 10.0  # kJ/mol/nm of root-mean-square force, OpenMM's default
+# The stiffness (kJ/mol/nm²) that ties heavy atoms to their start, and the most iterations. While they are
+# tied the new hydrogens settle, without being able to push a centre inside out.
+STAGES = ((5000.0, 50), (0.0, 250))
+FRAMES = 10  # of the stability check
+SEED = 1
+ANGSTROMS_PER_NM = 10.0
+
+
+def require_openmm() -> Any:
+    try:
+        import openmm
+        import openmm.app
+    except ImportError:
+        raise InputError(
+            '--relax needs OpenMM, which is not installed. Add it with `pip install "cgrna[openmm]"`, '
+            'or with `pip install ".[openmm]"` in your clone of cgrna.'
+        ) from None
+    return openmm
+
+
+def with_hydroxyl_ends(molecule: Molecule) -> Molecule:
+    """The molecule without its 5' phosphates, for which amber14 has no residue template."""
+    nucleotides = list(molecule.nucleotides)
+    for first in (strand[0] for strand in molecule.strands):
+        atoms = {name: position for name, position in nucleotides[first].atoms.items() if name not in PHOSPHATE_ATOMS}
+        nucleotides[first] = replace(nucleotides[first], atoms=atoms)
+    return replace(molecule, nucleotides=tuple(nucleotides), five_prime=("hydroxyl",) * len(molecule.strands))
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """Energies are in kcal/mol. `moved_A` is the heavy-atom RMSD from the start."""
+
+    molecule: Molecule
+    energy_initial: float
+    energy_final: float
+    moved_A: float
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The heavy-atom RMSD from the start at evenly spaced times, and the starting pairs still there at the end."""
+
+    length_ps: float
+    rmsd_A: list[float]
+    pairs: int
+    pairs_kept: int
+
+
+@contextmanager
+def _reporting_failure() -> Iterator[None]:
+    """OpenMM raises ValueError for a residue without a template, and its own exception for the rest."""
+    openmm = require_openmm()
+    try:
+        yield
+    except (openmm.OpenMMException, ValueError) as error:
+        raise SimulationError(f"OpenMM stopped: {str(error).split('  ')[0].rstrip('.')}.") from error
+
+
+class AtomisticModel:
+    """A molecule with 5' hydroxyls and added hydrogens, held in OpenMM. Failures raise SimulationError.
+
+    It runs on one CPU thread, so that a seed gives one result, unless OPENMM_CPU_THREADS asks for more.
+    """
+
+    def __init__(self, molecule: Molecule, seed: int = SEED) -> None:
+        self._openmm = require_openmm()
+        self._molecule, self._seed = with_hydroxyl_ends(molecule), seed
+        with _reporting_failure():
+            modeller = self._with_hydrogens()
+            heavy = {
+                (atom.residue.index, atom.name): atom.index
+                for atom in modeller.topology.atoms()
+                if atom.element.symbol != "H"
+            }
+            self._heavy = [heavy[i, name] for i, each in enumerate(self._molecule.nucleotides) for name in each.atoms]
+            self._topology, self._positions = modeller.topology, modeller.positions
+
+    def _with_hydrogens(self) -> Any:
+        openmm, topology = self._openmm, self._openmm.app.Topology()
+        for strand in self._molecule.strands:
+            chain = topology.addChain()
+            for i in strand:
+                residue = topology.addResidue(self._molecule.nucleotides[i].base, chain)
+                for name in self._molecule.nucleotides[i].atoms:
+                    topology.addAtom(name, openmm.app.Element.getBySymbol(name[0]), residue)
+        topology.createStandardBonds()
+        positions = [openmm.Vec3(*position) for position in _positions_of(self._molecule).tolist()]
+        modeller = openmm.app.Modeller(topology, positions * openmm.unit.angstrom)
+        state = random.getstate()  # OpenMM scatters new hydrogens with Python's global generator
+        random.seed(self._seed)
+        try:
+            modeller.addHydrogens(platform=openmm.Platform.getPlatformByName("Reference"))
+        finally:
+            random.setstate(state)
+        return modeller
+
+    def _system(self, constraints: Any) -> Any:
+        app, nanometre = self._openmm.app, self._openmm.unit.nanometer
+        return app.ForceField(*FORCE_FIELD).createSystem(
+            self._topology,
+            nonbondedMethod=app.CutoffNonPeriodic,
+            nonbondedCutoff=CUTOFF * nanometre,
+            constraints=constraints,
+            implicitSolventKappa=1 / DEBYE_LENGTH / nanometre,
+        )
+
+    def _context(self, system: Any) -> Any:
+        integrator = self._openmm.LangevinMiddleIntegrator(TEMPERATURE, FRICTION, TIMESTEP)
+        integrator.setRandomNumberSeed(self._seed)
+        properties = {"Threads": os.environ.get("OPENMM_CPU_THREADS", "1")}
+        context = self._openmm.Context(system, integrator, self._openmm.Platform.getPlatformByName("CPU"), properties)
+        context.setPositions(self._positions)
+        return context
+
+    def _heavy_atoms(self, context: Any) -> np.ndarray:
+        positions = context.getState(getPositions=True).getPositions(asNumpy=True)
+        positions = positions.value_in_unit(self._openmm.unit.angstrom)[self._heavy]
+        if not np.isfinite(positions).all():
+            raise SimulationError("OpenMM gave coordinates that are not finite.")
+        return positions
+
+    def _energy(self, context: Any) -> float:
+        energy = context.getState(getEnergy=True).getPotentialEnergy()
+        return energy.value_in_unit(self._openmm.unit.kilocalorie_per_mole)
+
+    def minimise(self) -> Relaxation:
+        """A few hundred steps downhill, which remove strain and stop short of the minimum."""
+        start = _positions_of(self._molecule)
+        with _reporting_failure():
+            system = self._system(None)
+            tether = self._openmm.CustomExternalForce("stiffness * ((x - x0)^2 + (y - y0)^2 + (z - z0)^2) / 2")
+            tether.addGlobalParameter("stiffness", 0.0)
+            for name in ("x0", "y0", "z0"):
+                tether.addPerParticleParameter(name)
+            for atom, position in zip(self._heavy, (start / ANGSTROMS_PER_NM).tolist(), strict=True):
+                tether.addParticle(atom, position)
+            system.addForce(tether)
+            context = self._context(system)
+            initial = self._energy(context)
+            for stiffness, iterations in STAGES:
+                context.setParameter("stiffness", stiffness)
+                self._openmm.LocalEnergyMinimizer.minimize(context, TOLERANCE, iterations)
+            end, final = self._heavy_atoms(context), self._energy(context)
+            self._positions = context.getState(getPositions=True).getPositions()
+        self._molecule = _moved_to(self._molecule, end)
+        return Relaxation(
+            _moved_to(self._molecule, superpose(end, end, start)), initial, final, float(rmsd(end, start))
+        )
+
+    def check_stability(self, length_ps: float) -> Stability:
+        """Unrestrained Langevin dynamics from the present positions, which it leaves as they are."""
+        steps = max(1, round(length_ps / TIMESTEP))
+        with _reporting_failure():
+            context = self._context(self._system(self._openmm.app.HBonds))
+            context.applyConstraints(1e-5)
+            # Twice the temperature, since half of the kinetic energy at once goes into leaving the minimum.
+            context.setVelocitiesToTemperature(2 * TEMPERATURE, self._seed)
+            frames = []
+            for leg in np.diff(np.linspace(0, steps, min(FRAMES, steps) + 1).round()):
+                context.getIntegrator().step(int(leg))
+                frames.append(self._heavy_atoms(context))
+        before, after = set(with_own_pairs(self._molecule).pairs), set(_moved_to(self._molecule, frames[-1]).pairs)
+        drift = rmsd(np.array(frames), _positions_of(self._molecule)).tolist()
+        return Stability(steps * TIMESTEP, drift, len(before), len(before & after))
+
+
+def _positions_of(molecule: Molecule) -> np.ndarray:
+    return np.array([position for each in molecule.nucleotides for position in each.atoms.values()])
+
+
+def _moved_to(molecule: Molecule, positions: np.ndarray) -> Molecule:
+    rows = iter(positions)
+    moved = tuple(replace(each, atoms={name: next(rows) for name in each.atoms}) for each in molecule.nucleotides)
+    return with_own_pairs(replace(molecule, nucleotides=moved))

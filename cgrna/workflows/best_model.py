@@ -1,0 +1,61 @@
+"""The model that a command chose, written as atoms and as beads."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from cgrna.energy.model import Model
+from cgrna.errors import InputError, SimulationError
+from cgrna.report.atom_files import write_atoms
+from cgrna.report.atom_notes import fault_notes, relaxation_note, stability_note
+from cgrna.report.bead_files import write_pdb
+from cgrna.sampling.atomistic import AtomisticModel, require_openmm, with_hydroxyl_ends
+from cgrna.topology.backmap import back_map
+
+LONGEST_CHECK = 10_000.0  # ps
+
+
+def check_relax_options(relax: bool, stability_ps: float) -> None:
+    """Refuse, before any long work, what `write_best_model` could not do after it."""
+    if not 0 <= stability_ps <= LONGEST_CHECK:
+        raise InputError(
+            f"The stability check must last from 0 to {LONGEST_CHECK:,.0f} ps, but {stability_ps:g} was given. "
+            "For longer dynamics, take best.pdb to an atomistic engine."
+        )
+    if stability_ps and not relax:
+        raise InputError("The stability check starts from the relaxed all-atom model. Add --relax.")
+    if relax:
+        require_openmm()
+
+
+def write_best_model(
+    folder: Path, model: Model, positions: np.ndarray, relax: bool = False, stability_ps: float = 0.0
+) -> list[str]:
+    """Write best_beads.pdb and the all-atom best.pdb for [bead, xyz] `positions`. Returns notes for the user."""
+    check_relax_options(relax, stability_ps)
+    molecule = with_hydroxyl_ends(back_map(model.topology, positions))
+    write_pdb(folder / "best_beads.pdb", model.topology, positions)
+    notes = ["The heavy atoms of best.pdb were rebuilt from the beads in best_beads.pdb, and were not simulated."]
+    remarks = ["HEAVY ATOMS REBUILT BY CGRNA FROM A COARSE-GRAINED MODEL"]
+    if set(model.molecule.five_prime) != {"hydroxyl"}:
+        notes.append("Every strand in best.pdb starts at O5', because Amber's templates lack a 5' phosphate.")
+        remarks.append("5' PHOSPHATES ARE LEFT OUT")
+    # Written before OpenMM starts, so that a failed or interrupted relaxation still leaves a model.
+    notes += write_atoms(folder / "best.pdb", molecule, remarks)
+    if not relax:
+        return notes + fault_notes(molecule)
+    try:
+        atomistic = AtomisticModel(molecule)
+        relaxation = atomistic.minimise()
+    except SimulationError as error:
+        return [*notes, f"best.pdb is NOT relaxed, and its stability was not checked. {error}", *fault_notes(molecule)]
+    write_atoms(folder / "best.pdb", relaxation.molecule, [*remarks, "MINIMISED UNDER AMBER OL3 IN IMPLICIT SOLVENT"])
+    notes += [relaxation_note(relaxation), *fault_notes(relaxation.molecule)]
+    if stability_ps:
+        try:
+            notes.append(stability_note(atomistic.check_stability(stability_ps)))
+        except SimulationError as error:
+            notes.append(f"The stability check FAILED, so best.pdb may be too strained for dynamics. {error}")
+    return notes
