@@ -30,6 +30,14 @@ def cgrna(*arguments):
         return json.loads(output) | {"wall_seconds": time.perf_counter() - began}
 
 
+def timed(work, repeats=1):
+    """The seconds that one call takes."""
+    began = time.perf_counter()
+    for _ in range(repeats):
+        work()
+    return (time.perf_counter() - began) / repeats
+
+
 def estimate(record, name, unit, digits=1):
     value, error = record[f"{name}_{unit}"], record[f"{name}_error_{unit}"]
     return "none" if value is None else f"{value:.{digits}f} ± {error:.{digits}f}"

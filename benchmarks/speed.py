@@ -3,23 +3,15 @@
 The contestants take turns, so that each ratio compares timings made within a second or two.
 """
 
-import time
-
 import numpy as np
 
-from benchmarks.common import cgrna, structure
+from benchmarks.common import cgrna, structure, timed
 from benchmarks.openmm_tis import tis_context
 from cgrna.sampling.ensemble import Ensemble
 from cgrna.workflows.job import read_request
 from cgrna.workflows.starts import input_start
 
 TEMPERATURE, SALT, TURNS = 310.15, 0.15, 21
-
-
-def timed(work):
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
 
 
 def main():

@@ -12,6 +12,7 @@ from cgrna.compiler.kernel import Kernel
 from cgrna.compiler.layout import ROW_PADDING, Layout, RowTable, aligned_zeros
 from cgrna.compiler.program import Call, Program, bind
 from cgrna.energy.kernels import (
+    CLEAR_FORCES,
     Summed,
     energy_kernel,
     force_kernel,
@@ -88,21 +89,29 @@ class Block:
             call for frames in dict.fromkeys(p.frames for p in parts) for call in self._frame_calls(frames)
         ]
 
-    def _sum_calls(self, term: CollectiveInteractions, own: Arrays) -> tuple[list[Call], Arrays]:
+    def _sum_calls(
+        self, term: CollectiveInteractions, own: Arrays, total: np.ndarray | None
+    ) -> tuple[list[Call], Arrays]:
+        """Calls that work out a collective term's sums, and its energy if there is a `total` to hold it."""
         sums = {f"sum {position}": self.layout.per_replica() for position in range(len(term.sums))}
         parts = zip(term.sums, sums.values(), strict=True)
-        return [call for part, total in parts for call in self.energy_calls(part, total, own)], sums
+        calls = [call for part, value in parts for call in self.energy_calls(part, value, own)]
+        if total is not None:
+            one_row = RowTable(np.zeros((1, 1)), self.beads)
+            calls.append(self.bind(energy_kernel(term), one_row, {**own, **sums, "energy": total}))
+        return calls, sums
 
     def energy_calls(self, term: Interactions, total: np.ndarray, own: Arrays) -> list[Call]:
         """Calls that write a term's energy to `total`, after its `preparing_calls`."""
-        if not isinstance(term, CollectiveInteractions):
-            return [self._bind_term(energy_kernel(term), term, {**own, "energy": total})]
-        calls, sums = self._sum_calls(term, own)
-        one_row = RowTable(np.zeros((1, 1)), self.beads)
-        return [*calls, self.bind(energy_kernel(term), one_row, {**own, **sums, "energy": total})]
+        if isinstance(term, CollectiveInteractions):
+            return self._sum_calls(term, own, total)[0]
+        return [self._bind_term(energy_kernel(term), term, {**own, "energy": total})]
 
-    def force_calls(self, rebuild: bool, slow_period: int = 1) -> list[Call]:
-        """Calls that add every force. Those of slow terms run on the last step of each period."""
+    def force_calls(self, rebuild: bool, slow_period: int = 1, energies: np.ndarray | None = None) -> list[Call]:
+        """Calls that add every force. Those of slow terms run on the last step of each period.
+
+        If `energies` is given, as [term, replica], the same calls fill it.
+        """
         terms = self.model.terms.values()
         periods = {term: slow_period if is_slow(term) else 1 for term in terms}
         frame_periods: dict[Frames | None, int] = {}
@@ -110,16 +119,20 @@ class Block:
             for part in _pair_parts(term):
                 frame_periods[part.frames] = min(period, frame_periods.get(part.frames, period))
         stages = [(self._frame_calls(frames), period) for frames, period in frame_periods.items()]
-        stages += [(self._term_force_calls(term, rebuild), period) for term, period in periods.items()]
+        for index, (term, period) in enumerate(periods.items()):
+            stages.append(
+                (self._term_force_calls(term, rebuild, None if energies is None else energies[index]), period)
+            )
         stages += [(self._frame_calls(frames, frame_force_kernel), period) for frames, period in frame_periods.items()]
         return [call.on_steps(period, [period - 1]) for calls, period in stages for call in calls]
 
-    def _term_force_calls(self, term: Interactions, rebuild: bool) -> list[Call]:
-        searches = [call for part in _pair_parts(term) for call in self.neighbours(part).calls(rebuild)]
+    def _term_force_calls(self, term: Interactions, rebuild: bool, total: np.ndarray | None) -> list[Call]:
+        calls = [call for part in _pair_parts(term) for call in self.neighbours(part).calls(rebuild)]
+        own = {} if total is None else {"energy": total}
         if not isinstance(term, CollectiveInteractions):
-            return [*searches, self._bind_term(force_kernel(term), term, {})]
-        summing, sums = self._sum_calls(term, {})
-        return searches + summing + [self._bind_term(force_kernel(part, term), part, sums) for part in term.sums]
+            return [*calls, self._bind_term(force_kernel(term, None, total is not None), term, own)]
+        summing, sums = self._sum_calls(term, {}, total)
+        return calls + summing + [self._bind_term(force_kernel(part, term), part, sums) for part in term.sums]
 
     def run(self, key: Hashable, calls: Callable[[], list[Call]], steps: int = 1) -> bool:
         """Run the program known by `key`, made from `calls` on first use. False if an alarm stopped it."""
@@ -135,7 +148,7 @@ class Block:
         return any(grown)
 
     def measure(self, key: Hashable, shape: tuple[int, ...], calls: Callable[[np.ndarray], list[Call]]) -> np.ndarray:
-        """The [*shape, replica] array that `calls` fill, which they must do without changing the block."""
+        """The [*shape, replica] array that `calls` fill, which must not move the beads."""
         if key not in self._results:
             self._results[key] = aligned_zeros((*shape, self.layout.replicas), self.layout.dtype)
         result = self._results[key]
@@ -168,10 +181,20 @@ class Block:
 
         return self.measure((term, rows.tobytes()), (len(rows) + ROW_PADDING,), calls)[: len(rows)]
 
-    def forces(self) -> np.ndarray:
-        """The forces as [replica, bead, xyz], in kcal/mol/Å."""
+    def energy_and_forces(self, rebuild: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The total energy as [replica], and the forces as [replica, bead, xyz] in kcal/mol/Å, in one pass.
+
+        Neighbour lists are kept while they are valid. They then affect how the sums round, so
+        `rebuild` them where a result must depend on the positions alone.
+        """
         self.arrays["interval"][:] = 1
-        while True:
-            self.arrays["force"][:] = 0
-            if self.run("forces", lambda: self.force_calls(rebuild=True)) or not self.make_room():
-                return self.field("force").astype(float)
+
+        def calls(energies: np.ndarray) -> list[Call]:
+            clearing = self.bind(CLEAR_FORCES, RowTable(np.arange(self.beads)[:, None], self.beads), {})
+            return [clearing, *self.force_calls(rebuild, energies=energies)]
+
+        energies = self.measure(("forces", rebuild), (len(self.model.terms),), calls)
+        return energies.sum(axis=0), self.field("force").astype(float)
+
+    def forces(self) -> np.ndarray:
+        return self.energy_and_forces(rebuild=True)[1]

@@ -18,6 +18,7 @@ from cgrna.energy.term import (
 )
 
 Summed = TupleInteractions | PairInteractions
+CLEAR_FORCES = Kernel(1, write_vector("store", "force", read_vector("force") * 0))
 
 
 def row_energy(term: Summed) -> tuple[int, Scalar, Scalar | None]:
@@ -46,10 +47,11 @@ def row_kernel(term: Summed) -> Kernel:
 
 
 @lru_cache(maxsize=256)
-def force_kernel(term: Summed, within: CollectiveInteractions | None = None) -> Kernel:
+def force_kernel(term: Summed, within: CollectiveInteractions | None = None, with_energy: bool = False) -> Kernel:
     """Adds to "force" the forces of a term, or its share of those of the collective term it is summed in.
 
     The forces of a slow term are scaled by "interval", the number of steps they stand for.
+    `with_energy` writes the total to "energy" in the same pass.
     """
     slots, energy, in_range = row_energy(term)
     scale: Scalar | float = 1.0
@@ -57,7 +59,7 @@ def force_kernel(term: Summed, within: CollectiveInteractions | None = None) -> 
         [scale] = gradient(within.energy, [collective_sum(within.sums.index(term))])
     elif is_slow(term):
         scale = read("replica", "interval")
-    return Kernel(slots, _pulls(energy, -scale), in_range)
+    return Kernel(slots, _pulls(energy, -scale) | ({Place("sum", "energy"): energy} if with_energy else {}), in_range)
 
 
 def pull_on(field: str) -> str:

@@ -12,8 +12,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from cgrna.compiler.geometry import dot
-from cgrna.compiler.graph import where
-from cgrna.compiler.kernel import Kernel, Place, read_vector
+from cgrna.compiler.graph import lift, where
+from cgrna.compiler.kernel import Kernel, Place, read, read_vector
 from cgrna.compiler.layout import ROW_PADDING, Layout, RowTable
 from cgrna.compiler.program import Call, bind
 from cgrna.energy.pair_search import EXCLUSION_SPAN, GROUP, search_function
@@ -33,15 +33,23 @@ class NeighbourList:
         self._groups, self._wanted = _groups(self._members, strands)
         self._masks = _exclusion_masks(term, self._beads)
         self._found = np.zeros(1, dtype=np.int64)
-        own = {name: layout.per_replica() for name in ("reach", "stale")}
+        own = {name: layout.per_replica() for name in ("reach", "void", "stale")}
         self._arrays = {**arrays, **own, "reference": layout.field(self._beads)}
         self.table = self._empty_table(_PAIRS_PER_MEMBER * len(self._members))
 
         skin = term.skin + SKIN_PER_CUTOFF * term.cutoff
         moved = read_vector("position") - read_vector("reference")
-        stale = where(dot(moved, moved) < (skin / 2) ** 2, 0, 1)
-        restart = Kernel(1, {Place("sum", "reach"): term.cutoff + skin, Place("sum", "stale"): where(skin > 0, 1, 0)})
-        self._restart = bind(restart, layout, RowTable(np.zeros((1, 1)), self._beads), self._arrays)
+        # A list is also void if it was built for another reach: at other conditions, or never.
+        reach = term.cutoff + skin
+        changed = where(abs(reach - read("replica", "reach")) < 1e-4, 0, 1)
+        one_row = RowTable(np.zeros((1, 1)), self._beads)
+        self._measure_reach = {
+            rebuild: bind(
+                Kernel(1, {Place("sum", "reach"): reach, Place("sum", "void"): void}), layout, one_row, self._arrays
+            )
+            for rebuild, void in {True: lift(1), False: changed}.items()
+        }
+        stale = where(dot(moved, moved) < (skin / 2) ** 2, read("replica", "void"), 1)
         members = RowTable(self._members[:, None], self._beads)
         self._check = bind(Kernel(1, {Place("sum", "stale"): stale}), layout, members, self._arrays)
 
@@ -64,13 +72,14 @@ class NeighbourList:
         ]  # fmt: skip
         arguments = np.array([*sizes, *(array.ctypes.data for array in used)], dtype=np.int64)
         search = Call(search_function(self._layout.replicas, self._layout.dtype).address, arguments, used)
-        return [self._restart if rebuild else self._check, search]
+        return [self._measure_reach[rebuild], self._check, search]
 
     def make_room(self) -> bool:
         """Enlarge the table if the last search overflowed it. Calls made for the old one are then void."""
         if self._found[0] <= self._capacity:
             return False
         self.table = self._empty_table(int(1.3 * self._found[0]))
+        self._arrays["reach"][:] = 0
         return True
 
 

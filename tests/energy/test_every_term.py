@@ -58,6 +58,7 @@ def test_forces_are_minus_the_finite_difference_gradient(case):
     block = evaluated(model, positions)
     forces = block.forces()[0]
     assert abs(forces).max() > 1e-3
+    assert block.energy_and_forces()[0] == pytest.approx(block.total_energy(), rel=1e-12)
     for direction in np.random.default_rng(2).normal(size=(10, *positions.shape)):
         energies = []
         for step in (-1e-6, 1e-6):

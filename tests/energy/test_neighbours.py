@@ -53,3 +53,11 @@ def test_a_list_that_is_kept_over_many_steps_misses_no_pair(layout):
         near = np.any([pdist(positions) < 6 for positions in block.positions], axis=0)
         assert near.any()
         assert np.isin((i * 1000 + j)[near], rows[:, 0] * 1000 + rows[:, 1]).all()
+
+
+def test_a_kept_list_follows_a_change_of_salt():
+    model = only(tis_model("A" * 60), "electrostatic")
+    kept, fresh = (block_at(model, helical_strands(model.topology), salt=salt) for salt in (1.0, 0.01))
+    kept.energy_and_forces()
+    kept.arrays["salt"][:] = 0.01
+    assert kept.energy_and_forces()[0] == pytest.approx(fresh.total_energy(), rel=1e-12)

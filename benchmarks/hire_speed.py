@@ -1,0 +1,47 @@
+"""HiRE energy and forces for 1Y26 beside a plain scalar numba loop, and the speed of its dynamics."""
+
+import numpy as np
+
+from benchmarks.common import structure, timed
+from benchmarks.scalar_loop import scalar_evaluation
+from cgrna.sampling.ensemble import Ensemble
+from cgrna.workflows.job import read_request
+from cgrna.workflows.starts import input_start
+
+TURNS = 21
+
+
+def warmed(name, replicas):
+    model = read_request(structure("1y26.pdb"), {"model": name}).model
+    ensemble = Ensemble(model, model.force_field.dynamics, 1, range(replicas), 300, 0.15)
+    ensemble.set_field("position", input_start(model, 300, 0.15))
+    ensemble.advance(1000)
+    return ensemble
+
+
+block, lone = (warmed("hire", replicas).integrators[0].block for replicas in (16, 1))
+lone.positions[0] = block.positions[0]
+energy, forces = lone.total_energy()[0], lone.forces()[0]
+peers = {
+    "all pairs": scalar_evaluation(lone, with_lists=False),
+    "given our neighbour lists": scalar_evaluation(lone, with_lists=True),
+}
+for peer in peers.values():
+    assert abs(peer()[0] - energy) < 0.01 and abs(peer()[1] - forces).max() < 0.05
+
+block.energy_and_forces()
+contestants = [lambda: block.energy_and_forces(), *peers.values()]
+seconds = np.array([[timed(each, repeats=40) for each in contestants] for _ in range(TURNS)]) / [16, 1, 1]
+print(f"Energy and forces, one thread: {np.median(seconds[:, 0]) * 1e6:.0f} µs per replica, with 16 replicas")
+for name, peer_seconds in zip(peers, seconds.T[1:], strict=True):
+    ratio = np.median(peer_seconds / seconds[:, 0])
+    print(f"  scalar loop, {name}: {np.median(peer_seconds) * 1e6:.0f} µs, {ratio:.1f}x as long")
+
+for name in ("hire", "hire-folding"):
+    for replicas in (1, 16):
+        ensemble = warmed(name, replicas)
+        step = np.median([timed(lambda ensemble=ensemble: ensemble.advance(1000)) for _ in range(7)]) / 1000
+        nanoseconds = 86400 / step * ensemble.model.force_field.dynamics.timestep_fs / 1e6
+        print(
+            f"{name}, {replicas} replica(s) on one thread: {nanoseconds:,.0f} ns per day each"
+        )
