@@ -143,7 +143,8 @@ def trajectory(python, folder):
     result, plumed = analyze(files[0], topology=files[1]), np.loadtxt(MD / "ermsd.dat")[:, 1]
     print(f"\nMD of the add riboswitch: eRMSD within {abs(result.series['ermsd'] - plumed).max():.0e} of PLUMED's")
     for fit in result.networks:
-        print(f"  {fit.network} ({fit.cutoff_A:g} Å): MSF correlation {fit.msf_pearson:.2f}, RWSIP {fit.rwsip:.2f}")
+        cutoff = f" at {fit.cutoff_A:g} Å" if np.isfinite(fit.cutoff_A) else ""
+        print(f"  {fit.network}{cutoff}: MSF correlation {fit.msf_pearson:.2f}, RWSIP {fit.rwsip:.2f}")
     opened = open_trajectory(*files, None, None, 0, 1)
     frames = Frames.joined(list(opened.read())).positions
     for model in ("tis", "hire"):

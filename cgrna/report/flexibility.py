@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cgrna.analysis.elastic.measures import cross_correlations, distance_variance_map
+from cgrna.analysis.elastic.measures import cross_correlations
 from cgrna.report.figures import literal, panels
 from cgrna.report.findings import write_csv
 from cgrna.structure.molecule import Molecule
@@ -71,15 +71,15 @@ def write_profiles(
     return plots
 
 
-def write_maps(folder: Path, sites: Sites, covariance: np.ndarray, unit: str) -> Plots:
-    """The covariance of one site in each nucleotide, and the two maps that follow from it."""
+def write_maps(folder: Path, sites: Sites, covariance: np.ndarray, distance_variances: np.ndarray, unit: str) -> Plots:
+    """The covariance of one site in each nucleotide, with maps of their correlations and distance variances."""
     from matplotlib.colors import LogNorm
 
     np.save(folder / "covariance.npy", covariance.astype(np.float32))
     labels = [sites.label(index) for index in range(len(sites))]
     maps = {
         "cross_correlation": cross_correlations(covariance),
-        "distance_variance": distance_variance_map(covariance, sites.positions),
+        "distance_variance": distance_variances,
     }
     for name, matrix in maps.items():
         write_csv(folder / f"{name}.csv", {"site": labels} | dict(zip(labels, matrix.tolist(), strict=True)))

@@ -60,7 +60,8 @@ def load_complex(
         notes.insert(0, SEVERAL_MODELS)
     name, others = Path(path.name.removesuffix(".gz")).stem, outside_nucleic_acids(residues)
     amino_acids = [r for r in others if protein and is_amino_acid(r) and "CA" in r.atoms and not _is_free(r, others)]
-    rna_chains, protein_chains = _split_chains(chain, amino_acids)
+    nucleic = Counter(r.chain for r in residues) - Counter(r.chain for r in others)
+    rna_chains, protein_chains = _split_chains(chain, {r.chain for r in amino_acids}, set(nucleic))
     molecule = assemble_strands(name, residues, rna_chains, None)
     _check_whole(molecule, path)
     rna = np.array([position for nucleotide in molecule.nucleotides for position in nucleotide.atoms.values()])
@@ -93,12 +94,11 @@ def _is_free(residue: Residue, others: list[Residue]) -> bool:
     )
 
 
-def _split_chains(chain: str | None, amino_acids: list[Residue]) -> tuple[str | None, set[str]]:
+def _split_chains(chain: str | None, protein: set[str], nucleic: set[str]) -> tuple[str | None, set[str]]:
+    """The list of RNA chains, which is None for all, and the protein chains that were named."""
     names = [name.strip() for name in chain.split(",")] if chain is not None else []
-    of_protein = {residue.chain for residue in amino_acids}.intersection(names)
-    if names and of_protein.issuperset(names):  # then they must name RNA as well
-        return chain, of_protein
-    return ",".join(name for name in names if name not in of_protein) if names else None, of_protein
+    of_rna = [name for name in names if name in nucleic or name not in protein]
+    return ",".join(of_rna) if of_rna else chain, protein.intersection(names)
 
 
 def _heavy_atoms(residue: Residue) -> dict[str, list[float]]:

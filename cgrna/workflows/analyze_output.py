@@ -46,7 +46,7 @@ def _write_motions(
     plots = write_profiles(path, middle.molecule, UNIT, msf, c2c2, shape)
     if len(bases := main.named(trajectory.base_site)) > 1:
         rows = coordinates_of(bases)
-        plots |= write_maps(path, main.subset(bases), covariance[np.ix_(rows, rows)], UNIT)
+        plots |= write_maps(path, main.subset(bases), covariance[np.ix_(rows, rows)], survey.distance_variances, UNIT)
     spectrum = write_spectrum(path / "components.csv", survey.components.variances, covariance.trace())
     return plots | {"components.png": (spectrum, "How much of all the motion the principal components make up.")}
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from cgrna.analysis.elastic.measures import pearson
+from cgrna.analysis.elastic.measures import distance_variance_map, pearson
 from cgrna.analysis.elastic.models import gaussian_springs, network_model, random_springs, uniform_springs
 from cgrna.analysis.elastic.network import RIGID_MOTIONS, ElasticNetwork, Modes
 from cgrna.analysis.elastic.reactivity import agreement
@@ -131,8 +131,8 @@ def _network(
 def _barely_held(sites: Sites, msf: np.ndarray) -> list[str]:
     weak = np.flatnonzero(msf > BARELY_HELD * np.median(msf)).tolist()
     warning = (
-        f"The network barely holds {abridged(map(sites.label, weak))}, at over {BARELY_HELD} times the median "
-        "fluctuation. Such beads can dominate soft modes and Pearson correlations. Compare with a longer --cutoff."
+        f"Some beads fluctuate over {BARELY_HELD} times as much as the median one: {abridged(map(sites.label, weak))}. "
+        "They can dominate the soft modes and the Pearson correlations. Compare with a longer --cutoff."
     )
     return [warning] if len(weak) else []
 
@@ -153,7 +153,9 @@ def _write_network_files(
     spectrum = write_spectrum(path / "modes.csv", modes.variances, msf.sum(), eigenvalue=1 / modes.variances)
     mapped = next(beads for name in ("C2", "C1'", "P") if len(beads := sites.named(name)))
     mapped = mapped[:: math.ceil(len(mapped) / MOST_MAPPED)]
-    plots = write_maps(path, sites.subset(mapped), network.covariance(mapped), UNIT) if len(mapped) > 1 else {}
+    some, covariance = sites.subset(mapped), network.covariance(mapped)
+    variances = distance_variance_map(covariance, some.positions)
+    plots = write_maps(path, some, covariance, variances, UNIT) if len(mapped) > 1 else {}
     return plots | {"modes.png": (spectrum, "How much of all the motion the softest modes make up.")}
 
 

@@ -26,6 +26,8 @@ from cgrna.topology.coordinates import helical_strands
 from cgrna.topology.sites import Sites, atom_sites, bead_sites
 from cgrna.workflows.job import stored_model
 
+UNBIASED_COMMANDS = ("run", "fold")
+_NOT_REWEIGHTED = "The frames are counted as they are. Any bias that this run applied is still in every average."
 BONDED = 1.75  # Å between two atoms of the topology
 BOND_RANGE = 0.7, 3.0  # Å; beyond these, a frame is not of the same molecule
 
@@ -77,10 +79,9 @@ def _atom_frames(
 
 
 def _open_file(path: Path, topology: Path | None, reference: Path | None, chain: str | None) -> Trajectory:
-    if (path.parent / "run.json").is_file() and path.stem == "trajectory":
-        raise InputError(
-            f"{path} holds the beads of a cgrna run. Give its folder, {path.parent}, in place of the file."
-        )
+    named = topology or path
+    if (named.parent / "run.json").is_file() and named.stem == "trajectory":
+        raise InputError(f"{path} holds the beads of a cgrna run. Give its folder, {named.parent}, on its own.")
     if is_binary(path) and topology is None:
         raise InputError(f"{path} does not name its atoms. Add --topology with a PDB, mmCIF or GRO file of them.")
     if not is_binary(path) and topology is not None:
@@ -88,12 +89,12 @@ def _open_file(path: Path, topology: Path | None, reference: Path | None, chain:
             f"--topology goes with XTC, TRR, DCD and NetCDF files, and {path} is not named as one. "
             "For a multi-model PDB file, leave it out; --reference sets what RMSD is measured from."
         )
-    structure = load_complex(topology or path, chain)
+    structure = load_complex(named, chain)
     molecule = replace(structure.molecule, name=Path(path.name.removesuffix(".gz")).stem)
     sites = atom_sites(molecule)
     file = BinaryTrajectory(path, len(structure.table.labels)) if topology else None
     batches = file.batches if file else partial(model_batches, path, structure.table)
-    measured_from = Reference(f"the first model of {(topology or path).name}", sites.positions)
+    measured_from = Reference(f"the first model of {named.name}", sites.positions)
     if reference is not None:
         atoms = [nucleotide.atoms for nucleotide in _with_atoms_of(reference, molecule, chain).nucleotides]
         found = [atoms[i].get(name, np.full(3, np.nan)) for i, name in zip(sites.residues, sites.names, strict=True)]
@@ -163,7 +164,7 @@ def _open_run(path: Path, reference: Path | None) -> Trajectory:
         rings=rings,
         reference=measured_from,
         is_all_atom=False,
-        warnings=[],
+        warnings=[] if folder.record["command"] in UNBIASED_COMMANDS else [_NOT_REWEIGHTED],
         notes=topology.notes + notes,
     )
 

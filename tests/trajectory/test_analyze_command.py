@@ -129,6 +129,8 @@ def test_the_command_prints_only_json_and_writes_the_populations(files, tmp_path
     assert stacks["A:G1", "A:A2"] == stacks["B:C1", "B:C2"] == 1
     first = float(table(tmp_path / "components.csv")[0]["variance"])
     assert np.var([float(row["pc1_A"]) for row in table(tmp_path / "frames.csv")]) == pytest.approx(first, rel=1e-4)
+    gaps = [np.linalg.norm(model[1].atoms["C2"] - model[8].atoms["C2"]) for model in models()]
+    assert float(table(tmp_path / "distance_variance.csv")[0]["B:C2.C2"]) == pytest.approx(np.var(gaps), rel=1e-3)
     assert len(gemmi.read_structure(str(tmp_path / "clusters.pdb"))) == 2
 
 

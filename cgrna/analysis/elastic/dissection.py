@@ -127,8 +127,8 @@ class Cholesky:
             inverse, coupling = self._factors[front]
             response = inverse.T @ coupling
             across = -response @ on_border
-            within = inverse.T @ inverse - across @ response.T
-            diagonal[front.own] = within.diagonal()
-            whole = np.block([[within, across], [across.T, on_border]])
-            waiting += [(part, whole[front.block_of(part)]) for part in front.parts]
+            diagonal[front.own] = (inverse**2).sum(axis=0) - (across * response).sum(axis=1)
+            if front.parts:
+                whole = np.block([[inverse.T @ inverse - across @ response.T, across], [across.T, on_border]])
+                waiting += [(part, whole[front.block_of(part)]) for part in front.parts]
         return diagonal

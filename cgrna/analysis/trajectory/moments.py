@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.spatial.distance import pdist, squareform
 
 from cgrna.analysis.elastic.network import Modes
 from cgrna.topology.superposition import superpose
@@ -46,6 +47,25 @@ class Motion:
 
     def of_halves(self) -> tuple[np.ndarray, np.ndarray]:
         return self.covariance(slice(0, 1)), self.covariance(slice(1, 2))
+
+
+class Distances:
+    """Sums the distances between every two of some `sites`. No motion is assumed to be small."""
+
+    def __init__(self, sites: np.ndarray) -> None:
+        self._sites, self._count = sites, 0
+        self._sums = np.zeros((2, len(sites) * (len(sites) - 1) // 2))
+
+    def add(self, positions: np.ndarray) -> None:
+        for frame in positions:
+            lengths = pdist(frame[self._sites])
+            self._sums += lengths, lengths**2
+        self._count += len(positions)
+
+    def variances(self) -> np.ndarray:
+        """As [site, site]."""
+        mean, square = self._sums / self._count
+        return squareform(np.maximum(square - mean**2, 0))
 
 
 def principal_components(covariance: np.ndarray, count: int) -> Modes:

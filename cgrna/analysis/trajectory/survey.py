@@ -18,7 +18,7 @@ from cgrna.analysis.elastic.network import Modes
 from cgrna.analysis.trajectory import clusters
 from cgrna.analysis.trajectory.bases import ermsd
 from cgrna.analysis.trajectory.frames import Contact, Frames, Reference, Trajectory
-from cgrna.analysis.trajectory.moments import Motion, blocks_of, mean_with_error, principal_components
+from cgrna.analysis.trajectory.moments import Distances, Motion, blocks_of, mean_with_error, principal_components
 from cgrna.errors import InputError
 from cgrna.topology.superposition import rmsd
 
@@ -38,6 +38,7 @@ class Survey:
 
     `centres` are those of clusters 1, 2, and so on. `step_variances` follow the steps of the base site.
     `main` is the motion of the main sites together, and `by_site` that of each kind on its own.
+    `distance_variances` are between every two base sites among the main ones.
     """
 
     series: dict[str, np.ndarray]
@@ -51,6 +52,7 @@ class Survey:
     main: Motion
     by_site: dict[str, Motion]
     components: Modes
+    distance_variances: np.ndarray
 
 
 class _Sample:
@@ -152,11 +154,15 @@ class _Surveyor:
             for motion in motions:
                 motion.add(positions, frames.number >= numbers[len(numbers) // 2])
 
-    def third_pass(self, main: Motion, components: Modes) -> None:
+    def third_pass(self, main: Motion, components: Modes) -> np.ndarray:
+        """Projects the frames, and returns the variances of the distances between bases."""
+        distances = Distances(np.intersect1d(main.sites, self._trajectory.sites.named(self._trajectory.base_site)))
         axes, mean = components.vectors[:PROJECTIONS].reshape(-1, main.target.size), main.mean()
         for frames in self.frames("principal components"):
             projections = axes @ (main.displacements(frames.positions) - mean).T
             self.columns.add(**{f"pc{number}_A": values for number, values in enumerate(projections, start=1)})
+            distances.add(frames.positions)
+        return distances.variances()
 
 
 def survey(trajectory: Trajectory, cluster_radius: float, progress: Progress) -> Survey:
@@ -174,7 +180,7 @@ def survey(trajectory: Trajectory, cluster_radius: float, progress: Progress) ->
     surveyor.second_pass(reference, centres, cluster_radius, [main, *by_site.values()])
     count = len(surveyor.columns.whole()["frame"])
     components = principal_components(main.covariance(), min(COMPONENTS, count - 1))
-    surveyor.third_pass(main, components)
+    distance_variances = surveyor.third_pass(main, components)
     series = surveyor.columns.whole()
     blocks = blocks_of(series["frame"], series["replica"])
     populations = {
@@ -193,4 +199,5 @@ def survey(trajectory: Trajectory, cluster_radius: float, progress: Progress) ->
         main,
         by_site,
         components,
+        distance_variances,
     )
