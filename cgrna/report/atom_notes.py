@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from cgrna.sampling.atomistic import SALT, TEMPERATURE, Relaxation, Stability
+from cgrna.sampling.atomistic import TEMPERATURE, Relaxation, Stability
 from cgrna.structure.chains import abridged
 from cgrna.structure.molecule import Molecule
 from cgrna.topology.stereochemistry import faults
 
 
-def fault_notes(molecule: Molecule) -> list[str]:
-    return [
+def inspection_notes(molecule: Molecule, given: Molecule) -> list[str]:
+    """The pairs in the atoms of `molecule`, against those `given` as input, and any faulty stereochemistry."""
+    native = set(given.canonical_pairs)
+    share = f", among them {len(native.intersection(molecule.pairs))} of the input's {len(native)}" if native else ""
+    return [f"The atoms of best.pdb show {len(molecule.pairs)} Watson-Crick and wobble pair(s){share}."] + [
         f"best.pdb has {fault} at {abridged([molecule.label(i) for i in nucleotides])}. Inspect it there before use."
         for fault, nucleotides in faults(molecule).items()
     ]
@@ -17,7 +20,7 @@ def fault_notes(molecule: Molecule) -> list[str]:
 
 def relaxation_note(relaxation: Relaxation) -> str:
     return (
-        f"best.pdb was then minimised under Amber OL3 in implicit solvent with {1000 * SALT:g} mM salt, which moved "
+        f"best.pdb was then minimised under Amber OL3 in implicit solvent without salt, which moved "
         f"its heavy atoms by {relaxation.moved_A:.1f} Å RMSD. Other figures describe the beads before that."
     )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import random
 from collections.abc import Iterator
@@ -14,14 +13,13 @@ import numpy as np
 
 from cgrna.errors import InputError, SimulationError
 from cgrna.structure.chemistry import PHOSPHATE_ATOMS
-from cgrna.structure.molecule import Molecule
+from cgrna.structure.molecule import FivePrime, Molecule
 from cgrna.topology.backmap import with_own_pairs
 from cgrna.topology.superposition import rmsd, superpose
 
 FORCE_FIELD = "amber14/RNA.OL3.xml", "implicit/obc2.xml"
 TEMPERATURE = 300.0  # K
-SALT = 0.15  # mol/L
-DEBYE_LENGTH = 0.304 / math.sqrt(SALT)  # nm, in water near room temperature
+RADIUS_OFFSET = 0.009  # nm, by which obc2.xml's radii are smaller than those of the built-in force
 CUTOFF = 2.0  # nm
 TIMESTEP = 0.002  # ps
 FRICTION = 1.0  # per ps
@@ -52,7 +50,8 @@ def with_hydroxyl_ends(molecule: Molecule) -> Molecule:
     for first in (strand[0] for strand in molecule.strands):
         atoms = {name: position for name, position in nucleotides[first].atoms.items() if name not in PHOSPHATE_ATOMS}
         nucleotides[first] = replace(nucleotides[first], atoms=atoms)
-    return replace(molecule, nucleotides=tuple(nucleotides), five_prime=("hydroxyl",) * len(molecule.strands))
+    ends: tuple[FivePrime, ...] = ("hydroxyl",)
+    return replace(molecule, nucleotides=tuple(nucleotides), five_prime=ends * len(molecule.strands))
 
 
 @dataclass(frozen=True)
@@ -88,6 +87,7 @@ def _reporting_failure() -> Iterator[None]:
 class AtomisticModel:
     """A molecule with 5' hydroxyls and added hydrogens, held in OpenMM. Failures raise SimulationError.
 
+    `topology` and `positions` are OpenMM's own objects.
     It runs on one CPU thread, so that a seed gives one result, unless OPENMM_CPU_THREADS asks for more.
     """
 
@@ -102,7 +102,7 @@ class AtomisticModel:
                 if atom.element.symbol != "H"
             }
             self._heavy = [heavy[i, name] for i, each in enumerate(self._molecule.nucleotides) for name in each.atoms]
-            self._topology, self._positions = modeller.topology, modeller.positions
+            self.topology, self.positions = modeller.topology, modeller.positions
 
     def _with_hydrogens(self) -> Any:
         openmm, topology = self._openmm, self._openmm.app.Topology()
@@ -123,22 +123,33 @@ class AtomisticModel:
             random.setstate(state)
         return modeller
 
-    def _system(self, constraints: Any) -> Any:
-        app, nanometre = self._openmm.app, self._openmm.unit.nanometer
-        return app.ForceField(*FORCE_FIELD).createSystem(
-            self._topology,
+    def system(self, rigid_hydrogens: bool = False) -> Any:
+        """The solvent of implicit/obc2.xml is moved to OpenMM's built-in force, which a CPU runs much faster."""
+        openmm, app = self._openmm, self._openmm.app
+        system = app.ForceField(*FORCE_FIELD).createSystem(
+            self.topology,
             nonbondedMethod=app.CutoffNonPeriodic,
-            nonbondedCutoff=CUTOFF * nanometre,
-            constraints=constraints,
-            implicitSolventKappa=1 / DEBYE_LENGTH / nanometre,
+            nonbondedCutoff=CUTOFF * openmm.unit.nanometer,
+            constraints=app.HBonds if rigid_hydrogens else None,
         )
+        [(index, custom)] = [
+            each for each in enumerate(system.getForces()) if isinstance(each[1], openmm.CustomGBForce)
+        ]
+        solvent = openmm.GBSAOBCForce()
+        solvent.setNonbondedMethod(solvent.CutoffNonPeriodic)
+        solvent.setCutoffDistance(CUTOFF)
+        for charge, radius, scaled_radius in map(custom.getParticleParameters, range(system.getNumParticles())):
+            solvent.addParticle(charge, radius + RADIUS_OFFSET, scaled_radius / radius)
+        system.removeForce(index)
+        system.addForce(solvent)
+        return system
 
     def _context(self, system: Any) -> Any:
         integrator = self._openmm.LangevinMiddleIntegrator(TEMPERATURE, FRICTION, TIMESTEP)
         integrator.setRandomNumberSeed(self._seed)
         properties = {"Threads": os.environ.get("OPENMM_CPU_THREADS", "1")}
         context = self._openmm.Context(system, integrator, self._openmm.Platform.getPlatformByName("CPU"), properties)
-        context.setPositions(self._positions)
+        context.setPositions(self.positions)
         return context
 
     def _heavy_atoms(self, context: Any) -> np.ndarray:
@@ -156,7 +167,7 @@ class AtomisticModel:
         """A few hundred steps downhill, which remove strain and stop short of the minimum."""
         start = _positions_of(self._molecule)
         with _reporting_failure():
-            system = self._system(None)
+            system = self.system()
             tether = self._openmm.CustomExternalForce("stiffness * ((x - x0)^2 + (y - y0)^2 + (z - z0)^2) / 2")
             tether.addGlobalParameter("stiffness", 0.0)
             for name in ("x0", "y0", "z0"):
@@ -170,7 +181,7 @@ class AtomisticModel:
                 context.setParameter("stiffness", stiffness)
                 self._openmm.LocalEnergyMinimizer.minimize(context, TOLERANCE, iterations)
             end, final = self._heavy_atoms(context), self._energy(context)
-            self._positions = context.getState(getPositions=True).getPositions()
+            self.positions = context.getState(getPositions=True).getPositions()
         self._molecule = _moved_to(self._molecule, end)
         return Relaxation(
             _moved_to(self._molecule, superpose(end, end, start)), initial, final, float(rmsd(end, start))
@@ -180,7 +191,7 @@ class AtomisticModel:
         """Unrestrained Langevin dynamics from the present positions, which it leaves as they are."""
         steps = max(1, round(length_ps / TIMESTEP))
         with _reporting_failure():
-            context = self._context(self._system(self._openmm.app.HBonds))
+            context = self._context(self.system(rigid_hydrogens=True))
             context.applyConstraints(1e-5)
             # Twice the temperature, since half of the kinetic energy at once goes into leaving the minimum.
             context.setVelocitiesToTemperature(2 * TEMPERATURE, self._seed)

@@ -23,9 +23,8 @@ from cgrna.topology.restrained_fit import Distances, Points, Restraints, fit
 from cgrna.topology.stereochemistry import Stereochemistry
 
 # Weights of the squared deviations, in Å. All are ours.
-BOND, ANGLE, CHIRALITY, FLAT_BASE = 40.0, 15.0, 2.0, 20.0
-CONTACT, PAIR_BOND, FLAT_PAIR = 5.0, 3.0, 0.5
-BEAD, FRAGMENT = 5.0, 0.1
+BOND, ANGLE, CHIRALITY, FLAT_BASE, CONTACT = 40.0, 15.0, 2.0, 20.0, 3.0
+BEAD, FRAGMENT, PAIR_BOND, FLAT_PAIR = 5.0, 0.1, 3.0, 0.5
 # Each round: a factor on the first row of weights, and the iterations. Soft rounds make the large moves.
 ROUNDS = ((0.3, 40), (1.0, 40), (6.0, 50))
 CONTACT_MARGIN = 1.0  # Å by which atoms may approach within a round
@@ -44,7 +43,7 @@ def back_map(topology: Topology, positions: np.ndarray) -> Molecule:
         raise SimulationError("Atoms cannot be rebuilt, because some bead positions are not finite.")
     choice, rules = FragmentChoice(topology, positions, read_fragments()), Stereochemistry(topology.molecule)
     pairs = choice.pairs()
-    atoms = choice.atoms(pairs)
+    atoms = rules.with_tetrahedral_phosphates(choice.atoms(pairs))
     covalent: list[tuple[float, Restraints]] = [
         (BOND, rules.bonds),
         (ANGLE, rules.angles),
@@ -57,8 +56,9 @@ def back_map(topology: Topology, positions: np.ndarray) -> Molecule:
         *_pair_restraints(rules, pairs),
     ]
     for stiffness, iterations in ROUNDS:
-        stiffened = [(stiffness * weight, restraints) for weight, restraints in covalent]
-        atoms = fit(atoms, [*stiffened, *guides, (CONTACT, rules.contacts(atoms, CONTACT_MARGIN))], iterations)
+        atoms = rules.with_tetrahedral_phosphates(atoms)
+        strict = [*covalent, (CONTACT, rules.contacts(atoms, CONTACT_MARGIN))]
+        atoms = fit(atoms, [(stiffness * weight, restraints) for weight, restraints in strict] + guides, iterations)
     return with_own_pairs(replace(topology.molecule, nucleotides=rules.nucleotides_at(atoms), notes=()))
 
 

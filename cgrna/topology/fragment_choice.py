@@ -23,7 +23,7 @@ NEIGHBOUR_WEIGHT = 0.3  # each neighbour along the strand,
 PARTNER_WEIGHT = 0.5  # and the base of a partner.
 
 FARTHEST_TIPS = 7.5  # Å between the outermost beads of two bases that may be paired
-PAIR_MISFIT = 0.7  # Å of weighted RMSD from an ideal pair, up to which beads count as paired
+PAIR_MISFIT = 1.0  # Å of weighted RMSD from an ideal pair, up to which beads count as paired
 PAIR_BACKBONE_WEIGHT = 0.1  # in that RMSD, shared among a nucleotide's beads outside its base and C1'
 
 _BEFORE_JOINT = [BACKBONE.index(name) for name in ("C4'", "C3'", "O3'")]

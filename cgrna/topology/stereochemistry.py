@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cgrna.structure.chemistry import BASE_ATOMS, HEAVY_ATOMS, PHOSPHATE_ATOMS
 from cgrna.structure.molecule import Molecule, Nucleotide
-from cgrna.structure.proximity import close_pairs
+from cgrna.structure.proximity import close_pairs, unit
 from cgrna.topology.fragments import FRAME_ATOMS, LINKED_ATOMS, read_fragments
 from cgrna.topology.restrained_fit import Distances, Points, Volumes, combinations
 
@@ -26,6 +26,7 @@ CHIRAL_CENTRES = {
 }
 # Two atoms more than three bonds apart seldom come closer than the sum of these (Å), hydrogen bonds included.
 CONTACT_RADII = {"C": 1.65, "N": 1.4, "O": 1.3, "P": 1.9}
+PHOSPHORYL_BOND, PHOSPHORYL_ANGLE = 1.485, np.radians(119.6)  # P-OP1 in Å, and OP1-P-OP2
 # Beyond these errors (Å) a structure is reported as faulty.
 WORST_BOND, WORST_OVERLAP = 0.15, 0.7
 
@@ -122,6 +123,21 @@ class Stereochemistry:
         keep = (i < j) & (np.linalg.norm(positions[i] - positions[j], axis=1) < limits + margin)
         keep[keep] = ~np.isin(i[keep] * self.count + j[keep], self._within_three_bonds)
         return Distances(np.column_stack([i[keep], j[keep]]), limits[keep], self.count, at_least=True)
+
+    def with_tetrahedral_phosphates(self, positions: np.ndarray) -> np.ndarray:
+        """OP1 and OP2 set from O3', P and O5'. A fit cannot do it if O3' starts on the wrong side of P."""
+        links = [
+            self.indices(i - 1, ["O3'"]) + self.indices(i, ["P", "O5'", "OP1", "OP2"])
+            for strand in self.molecule.strands
+            for i in strand[1:]
+        ]
+        before, phosphorus, after, *oxygens = np.array(links, dtype=int).reshape(-1, 5).T
+        back, ahead = (unit(positions[ester] - positions[phosphorus]) for ester in (before, after))
+        outward = -np.cos(PHOSPHORYL_ANGLE / 2) * unit(back + ahead)
+        sideways = np.sin(PHOSPHORYL_ANGLE / 2) * unit(np.cross(back, ahead))
+        placed = positions.copy()
+        placed[oxygens] = positions[phosphorus] + PHOSPHORYL_BOND * np.array([outward + sideways, outward - sideways])
+        return np.where(np.isfinite(placed), placed, positions)
 
     def nucleotides_at(self, positions: np.ndarray) -> tuple[Nucleotide, ...]:
         return tuple(

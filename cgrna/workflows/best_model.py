@@ -9,7 +9,7 @@ import numpy as np
 from cgrna.energy.model import Model
 from cgrna.errors import InputError, SimulationError
 from cgrna.report.atom_files import write_atoms
-from cgrna.report.atom_notes import fault_notes, relaxation_note, stability_note
+from cgrna.report.atom_notes import inspection_notes, relaxation_note, stability_note
 from cgrna.report.bead_files import write_pdb
 from cgrna.sampling.atomistic import AtomisticModel, require_openmm, with_hydroxyl_ends
 from cgrna.topology.backmap import back_map
@@ -37,7 +37,9 @@ def write_best_model(
     check_relax_options(relax, stability_ps)
     molecule = with_hydroxyl_ends(back_map(model.topology, positions))
     write_pdb(folder / "best_beads.pdb", model.topology, positions)
-    notes = ["The heavy atoms of best.pdb were rebuilt from the beads in best_beads.pdb, and were not simulated."]
+    notes = [
+        "The heavy atoms of best.pdb were rebuilt from the beads in best_beads.pdb, so their detail is an estimate."
+    ]
     remarks = ["HEAVY ATOMS REBUILT BY CGRNA FROM A COARSE-GRAINED MODEL"]
     if set(model.molecule.five_prime) != {"hydroxyl"}:
         notes.append("Every strand in best.pdb starts at O5', because Amber's templates lack a 5' phosphate.")
@@ -45,14 +47,15 @@ def write_best_model(
     # Written before OpenMM starts, so that a failed or interrupted relaxation still leaves a model.
     notes += write_atoms(folder / "best.pdb", molecule, remarks)
     if not relax:
-        return notes + fault_notes(molecule)
+        return notes + inspection_notes(molecule, model.molecule)
     try:
         atomistic = AtomisticModel(molecule)
         relaxation = atomistic.minimise()
     except SimulationError as error:
-        return [*notes, f"best.pdb is NOT relaxed, and its stability was not checked. {error}", *fault_notes(molecule)]
+        notes.append(f"best.pdb is NOT relaxed, and its stability was not checked. {error}")
+        return notes + inspection_notes(molecule, model.molecule)
     write_atoms(folder / "best.pdb", relaxation.molecule, [*remarks, "MINIMISED UNDER AMBER OL3 IN IMPLICIT SOLVENT"])
-    notes += [relaxation_note(relaxation), *fault_notes(relaxation.molecule)]
+    notes += [relaxation_note(relaxation), *inspection_notes(relaxation.molecule, model.molecule)]
     if stability_ps:
         try:
             notes.append(stability_note(atomistic.check_stability(stability_ps)))
