@@ -79,8 +79,11 @@ def crystals():
 
 
 def simulated():
-    """Frames of 1Y26 at 300 K, as they are and after the relaxation that a best model gets."""
-    for name, steps in (("tis", 10_000), ("hire-folding", 2_000)):
+    """Frames of 1Y26 at 300 K, as they are and after the relaxation that a best model gets.
+
+    The HiRE run is short because the reference weights soon lose the pairs.
+    """
+    for name, steps in (("tis", 10_000), ("hire", 400)):
         model = build_model(load_molecule(structure("1y26.pdb")), force_field_from(read_force_field(name)))
         ensemble = Ensemble(model, model.force_field.dynamics, 1, range(FRAMES), 300.0, 0.15)
         ensemble.set_field("position", input_start(model, 300.0, 0.15))
