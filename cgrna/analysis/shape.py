@@ -8,11 +8,16 @@ from cgrna.topology.beads import Topology
 from cgrna.topology.superposition import rmsd
 
 
-def radius_of_gyration(topology: Topology, positions: np.ndarray) -> np.ndarray:
-    """Mass-weighted, over the real beads of [..., bead, xyz] positions."""
-    weights = topology.masses * topology.real / (topology.masses @ topology.real)
+def gyration_radius(positions: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """Of [..., site, xyz] positions."""
+    weights = masses / masses.sum()
     centred = positions - (weights @ positions)[..., None, :]
     return np.sqrt((centred**2).sum(axis=-1) @ weights)
+
+
+def radius_of_gyration(topology: Topology, positions: np.ndarray) -> np.ndarray:
+    """Mass-weighted, over the real beads."""
+    return gyration_radius(positions, topology.masses * topology.real)
 
 
 def bead_rmsd(topology: Topology, positions: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -2,99 +2,45 @@
 
 from __future__ import annotations
 
-import string
 import struct
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-import gemmi
 import numpy as np
 
+from cgrna.report.site_files import chain_letters, write_sites
 from cgrna.runs.files import replacing, write_file
 from cgrna.topology.beads import Topology
+from cgrna.topology.sites import bead_sites
 from cgrna.units import TIME_UNIT_FS
-
-_CHAIN_NAMES = string.ascii_uppercase + string.ascii_lowercase + string.digits
-
-
-def _real_bonds(topology: Topology) -> np.ndarray:
-    """Bonds between real beads, which are numbered from 1."""
-    return np.cumsum(topology.real)[topology.bonds[topology.real[topology.bonds].all(axis=1)]]
-
-
-def _chain_names(topology: Topology) -> dict[str, str]:
-    """The input's own names, with a free letter for each that does not fit the PDB format's one column."""
-    names = dict.fromkeys(nucleotide.chain for nucleotide in topology.molecule.nucleotides)
-    free = (letter for letter in _CHAIN_NAMES if letter not in names)
-    return {name: name if len(name) == 1 and name in _CHAIN_NAMES else next(free, "Z") for name in names}
 
 
 def write_pdb(path: Path, topology: Topology, positions: np.ndarray) -> None:
-    chains, names = {}, _chain_names(topology)
-    real = [bead for bead in topology.beads if not bead.padding]
-    previous = None
-    for serial, (bead, position) in enumerate(zip(real, positions[topology.real].tolist(), strict=True), start=1):
-        nucleotide = topology.molecule.nucleotides[bead.nucleotide]
-        if bead.strand not in chains:
-            chains[bead.strand] = gemmi.Chain(names[nucleotide.chain])
-        if bead.nucleotide != previous:
-            residue = gemmi.Residue()
-            residue.name, residue.het_flag = nucleotide.base, "A"
-            residue.seqid = gemmi.SeqId(nucleotide.number, nucleotide.insertion or " ")
-            residue, previous = chains[bead.strand].add_residue(residue), bead.nucleotide
-        atom = gemmi.Atom()
-        atom.name, atom.serial, atom.pos, atom.b_iso = bead.site, serial, gemmi.Position(*position), 0
-        atom.element = gemmi.Element({"P": "P", "B": "N"}.get(bead.site, "C"))
-        residue.add_atom(atom)
-    model, structure = gemmi.Model(1), gemmi.Structure()
-    for chain in chains.values():
-        model.add_chain(chain)
-    structure.add_model(model)
-    for a, b in _real_bonds(topology).tolist():
-        structure.add_conect(a, b, 1)
-    options = gemmi.PdbWriteOptions(
-        minimal=True,
-        cryst1_record=False,
-        conect_records=True,
-        preserve_serial=True,
-        numbered_ter=False,
-        end_record=True,
-    )
-    write_file(path, structure.make_pdb_string(options))
+    sites = bead_sites(topology, positions)
+    write_sites(path, sites, sites.positions[None])
 
 
 def write_psf(path: Path, topology: Topology) -> None:
-    names, real = _chain_names(topology), np.flatnonzero(topology.real)
+    sites = bead_sites(topology, np.zeros((len(topology), 3)))
     lines = [
         "PSF EXT",
         "",
         f"{1:10d} !NTITLE",
         " REMARKS coarse-grained RNA from cgrna",
         "",
-        f"{len(real):10d} !NATOM",
+        f"{len(sites):10d} !NATOM",
     ]
-    for serial, index in enumerate(real, start=1):
+    for serial, (index, chain) in enumerate(zip(np.flatnonzero(topology.real), chain_letters(sites), strict=True), 1):
         bead = topology.beads[index]
         nucleotide = topology.molecule.nucleotides[bead.nucleotide]
-        labels = (
-            names[nucleotide.chain],
-            f"{nucleotide.number}{nucleotide.insertion}",
-            nucleotide.base,
-            bead.site,
-        )
+        labels = chain, f"{nucleotide.number}{nucleotide.insertion}", nucleotide.base, bead.site
         text = " ".join(f"{label:<8}" for label in labels)
         lines.append(f"{serial:10d} {text} {bead.name:<6} {bead.charge:10.6f} {topology.masses[index]:13.4f} {0:11d}")
-    bonds = _real_bonds(topology)
+    bonds = sites.links + 1
     lines += ["", f"{len(bonds):10d} !NBOND: bonds"]
     lines += ["".join(f"{bead:10d}" for bead in bonds[start : start + 4].ravel()) for start in range(0, len(bonds), 4)]
-    for section in (
-        "NTHETA: angles",
-        "NPHI: dihedrals",
-        "NIMPHI: impropers",
-        "NDON: donors",
-        "NACC: acceptors",
-    ):
+    for section in ("NTHETA: angles", "NPHI: dihedrals", "NIMPHI: impropers", "NDON: donors", "NACC: acceptors"):
         lines += ["", f"{0:10d} !{section}", ""]
     write_file(path, "\n".join(lines) + "\n")
 

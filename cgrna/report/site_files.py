@@ -5,13 +5,16 @@ from __future__ import annotations
 import string
 from itertools import groupby
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import gemmi
 import numpy as np
 
-from cgrna.analysis.elastic.network import Modes
 from cgrna.runs.files import write_file
 from cgrna.topology.sites import Sites
+
+if TYPE_CHECKING:  # importing it would load scipy at the start of every command
+    from cgrna.analysis.elastic.network import Modes
 
 ANIMATED_MODES = 3
 FRAMES_PER_CYCLE = 16
@@ -20,7 +23,7 @@ _MOST_SERIALS = 99_999  # that CONECT records can name
 _CHAIN_LETTERS = string.ascii_uppercase + string.ascii_lowercase + string.digits
 
 
-def _chain_letters(sites: Sites) -> list[str]:
+def chain_letters(sites: Sites) -> list[str]:
     """For each site, its chain's own name if that fits one column, or else a free letter."""
     chains = sites.chains
     free = (letter for letter in _CHAIN_LETTERS if letter not in chains)
@@ -36,7 +39,7 @@ def _element(name: str, is_alone: bool) -> gemmi.Element:
 
 
 def _model(sites: Sites, b_factors: np.ndarray) -> gemmi.Model:
-    model, letters, strands = gemmi.Model(1), _chain_letters(sites), sites.strands
+    model, letters, strands = gemmi.Model(1), chain_letters(sites), sites.strands
     for (letter, _), in_chain in groupby(range(len(sites)), key=lambda index: (letters[index], strands[index])):
         chain = gemmi.Chain(letter)
         for number, members in groupby(in_chain, key=lambda index: sites.residues[index]):
@@ -83,7 +86,7 @@ def write_modes(folder: Path, stem: str, sites: Sites, modes: Modes) -> None:
         "name": [sites.molecule.name],
         "atomnames": sites.names.tolist(),
         "resnames": [residue.name for residue in residues],
-        "chainids": _chain_letters(sites),
+        "chainids": chain_letters(sites),
         "resids": [str(residue.number) for residue in residues],
         "coordinates": [f"{value:.3f}" for value in sites.positions.ravel().tolist()],
     }

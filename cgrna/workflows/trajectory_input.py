@@ -26,8 +26,7 @@ from cgrna.topology.coordinates import helical_strands
 from cgrna.topology.sites import Sites, atom_sites, bead_sites
 from cgrna.workflows.job import stored_model
 
-UNBIASED_COMMANDS = ("run", "fold")
-_NOT_REWEIGHTED = "The frames are counted as they are. Any bias that this run applied is still in every average."
+_NO_ENSEMBLE = "These frames are minima from basin hopping. Their averages are not those of any temperature."
 BONDED = 1.75  # Å between two atoms of the topology
 BOND_RANGE = 0.7, 3.0  # Å; beyond these, a frame is not of the same molecule
 
@@ -164,7 +163,7 @@ def _open_run(path: Path, reference: Path | None) -> Trajectory:
         rings=rings,
         reference=measured_from,
         is_all_atom=False,
-        warnings=[] if folder.record["command"] in UNBIASED_COMMANDS else [_NOT_REWEIGHTED],
+        warnings=[_NO_ENSEMBLE] if folder.settings.get("method") == "basin-hopping" else [],
         notes=topology.notes + notes,
     )
 

@@ -98,10 +98,6 @@ class ElasticNetwork:
         if not np.linalg.norm(self._response(probe)) < np.linalg.norm(probe) / ZERO_EIGENVALUE:
             raise NotRigid
 
-    def __deepcopy__(self, memo: dict[int, object]) -> ElasticNetwork:
-        """A network never changes, so results that hold one can share its large factors."""
-        return self
-
     def _arbitrary_vector(self) -> np.ndarray:
         return np.random.default_rng(0).normal(size=self.positions.size)
 

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cgrna.analysis.elastic.network import Modes
+from cgrna.analysis.shape import gyration_radius
 from cgrna.analysis.trajectory import clusters
 from cgrna.analysis.trajectory.bases import ermsd
 from cgrna.analysis.trajectory.frames import Contact, Frames, Reference, Trajectory
@@ -85,11 +86,6 @@ class _Columns:
         return {name: np.concatenate(parts) for name, parts in self._parts.items()}
 
 
-def _radius_of_gyration(positions: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    centred = positions - np.average(positions, axis=1, weights=masses)[:, None]
-    return np.sqrt(np.average((centred**2).sum(axis=2), axis=1, weights=masses))
-
-
 def _main_sites(trajectory: Trajectory) -> np.ndarray:
     """All of them if they are few enough, or else the base site of every nucleotide, or of every nth."""
     sites = trajectory.sites.named(*trajectory.main_sites)
@@ -129,7 +125,7 @@ class _Surveyor:
             lengths = np.linalg.norm(frames.positions[:, steps[:, 1]] - frames.positions[:, steps[:, 0]], axis=2)
             done += len(frames)
             sums += lengths.sum(axis=0), (lengths**2).sum(axis=0)
-            size = _radius_of_gyration(frames.positions[:, : len(sites)], trajectory.masses)
+            size = gyration_radius(frames.positions[:, : len(sites)], trajectory.masses)
             self.columns.add(frame=frames.number, replica=frames.replica, time_ns=frames.time_ns, rg_A=size)
         if len(set(self.columns.whole().get("frame", ()))) < 2:
             raise InputError(
