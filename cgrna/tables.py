@@ -1,4 +1,4 @@
-"""Check a table from a TOML file against the annotations of the function or record that takes it."""
+"""Parameter tables: where the shipped ones lie, and checking one against the annotations of what takes it."""
 
 from __future__ import annotations
 
@@ -6,11 +6,18 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import is_dataclass
+from pathlib import Path
 from typing import Any, NotRequired, TypeVar, get_args, get_origin, get_type_hints, is_typeddict
 
 from cgrna.errors import InputError
 
 Result = TypeVar("Result")
+
+
+def shipped_folder() -> Path:
+    """forcefields/ lies inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / "forcefields" if (package / "forcefields").is_dir() else package.parent / "forcefields"
 
 
 def call_with_table(function: Callable[..., Result], table: Any, where: str, *leading: object) -> Result:

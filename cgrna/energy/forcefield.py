@@ -18,7 +18,7 @@ from cgrna.energy.stacking import stacks
 from cgrna.energy.term import Interactions
 from cgrna.errors import InputError
 from cgrna.structure.text import read_text
-from cgrna.tables import call_with_table
+from cgrna.tables import call_with_table, shipped_folder
 from cgrna.topology.beads import Topology
 from cgrna.topology.mapping import Mapping
 
@@ -77,12 +77,6 @@ def _built(name: str, table: Any, topology: Topology) -> Interactions:
         raise InputError(f"The force field has the unknown term {form!r}. Use: {', '.join(BUILDERS)}.")
     entries = {key: value for key, value in table.items() if key != "form"} if isinstance(table, dict) else table
     return replace(call_with_table(BUILDERS[form], entries, f"The force field's terms.{name}", topology), name=name)
-
-
-def shipped_folder() -> Path:
-    """forcefields/ lies inside the package in a wheel, and beside it in a checkout."""
-    package = Path(__file__).parents[1]
-    return package / "forcefields" if (package / "forcefields").is_dir() else package.parent / "forcefields"
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import string
 from collections.abc import Sequence
 from pathlib import Path
 
 import gemmi
 import numpy as np
 
+from cgrna.report.chain_letters import letters_for
 from cgrna.runs.files import write_file
 from cgrna.structure.molecule import Molecule
 
-_CHAIN_LETTERS = string.ascii_uppercase + string.ascii_lowercase + string.digits
 _NUMBERS = range(-999, 10_000)  # that fit four columns
 _COORDINATES = -999.0, 9999.0  # Å that fit eight columns
 
 
 def _chain_letters(molecule: Molecule) -> tuple[dict[str, str], list[str]]:
-    names = list(dict.fromkeys(nucleotide.chain for nucleotide in molecule.nucleotides))
-    free = (letter for letter in _CHAIN_LETTERS if letter not in names)
-    letters = {name: name if name in set(_CHAIN_LETTERS) else next(free, "Z") for name in names}
+    letters = letters_for(nucleotide.chain for nucleotide in molecule.nucleotides)
     changes = ", ".join(f"{name} is {letter}" for name, letter in letters.items() if name != letter)
     return letters, [f"A PDB file has one letter or digit for a chain, so {changes}."] if changes else []
 

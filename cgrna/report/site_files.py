@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import string
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 import gemmi
 import numpy as np
 
+from cgrna.report.chain_letters import letters_for
 from cgrna.runs.files import write_file
 from cgrna.topology.sites import Sites
 
@@ -20,15 +20,12 @@ ANIMATED_MODES = 3
 FRAMES_PER_CYCLE = 16
 AMPLITUDE = 2.0  # Å of RMSD at the turning points of an animation
 _MOST_SERIALS = 99_999  # that CONECT records can name
-_CHAIN_LETTERS = string.ascii_uppercase + string.ascii_lowercase + string.digits
 
 
 def chain_letters(sites: Sites) -> list[str]:
     """For each site, its chain's own name if that fits one column, or else a free letter."""
-    chains = sites.chains
-    free = (letter for letter in _CHAIN_LETTERS if letter not in chains)
-    letters = {name: name if name in set(_CHAIN_LETTERS) else next(free, "Z") for name in dict.fromkeys(chains)}
-    return [letters[name] for name in chains]
+    letters = letters_for(sites.chains)
+    return [letters[name] for name in sites.chains]
 
 
 def _element(name: str, is_alone: bool) -> gemmi.Element:

@@ -15,6 +15,7 @@ import numpy as np
 from cgrna.errors import InputError
 from cgrna.structure.chemistry import BASE_ATOMS, HEAVY_ATOMS, PHOSPHATE_ATOMS, SUGAR_ATOMS
 from cgrna.structure.proximity import unit
+from cgrna.tables import shipped_folder
 from cgrna.topology.coordinates import ELEMENT_MASSES
 from cgrna.topology.mapping import Mapping
 
@@ -59,9 +60,7 @@ class Fragments:
 
 
 def table_path() -> Path:
-    """Inside the package in a wheel, and beside it in a checkout."""
-    inside, beside = (folder / "forcefields/fragments/nucleotides.npz" for folder in Path(__file__).parents[1:3])
-    return inside if inside.is_file() else beside
+    return shipped_folder() / "fragments" / "nucleotides.npz"
 
 
 @cache

@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from cgrna.energy.forcefield import shipped_folder
 from cgrna.errors import InputError
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.residues import Residue
-from cgrna.tables import call_with_table
+from cgrna.tables import call_with_table, shipped_folder
 from cgrna.topology.sites import Sites, atom_sites
 
 MOST_SPRINGS = 3_000_000
