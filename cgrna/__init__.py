@@ -10,26 +10,35 @@ from cgrna.errors import InputError, Interrupted, SimulationError
 
 if TYPE_CHECKING:
     from cgrna.energy.term import collective_term, pair_term, tuple_term
-    from cgrna.workflows.fold import FoldResult, fold
+    from cgrna.workflows.analyze import AnalyzeResult, analyze
+    from cgrna.workflows.enm import EnmResult, enm
+    from cgrna.workflows.fold import fold
+    from cgrna.workflows.fold_result import FoldResult
     from cgrna.workflows.info import InfoResult, info
     from cgrna.workflows.melt import curves, melt
     from cgrna.workflows.melt_result import MeltResult
+    from cgrna.workflows.minimize import MinimizeResult, minimize
     from cgrna.workflows.resume import resume
     from cgrna.workflows.run import RunResult, run
 
 __version__ = "0.1.0"
 __all__ = [
-    "FoldResult", "InfoResult", "InputError", "Interrupted", "MeltResult", "RunResult", "SimulationError",
-    "collective_term", "curves", "fold", "info", "melt", "pair_term", "resume", "run", "tuple_term",
+    "AnalyzeResult", "EnmResult", "FoldResult", "InfoResult", "InputError", "Interrupted", "MeltResult",
+    "MinimizeResult", "RunResult", "SimulationError", "analyze", "collective_term", "curves", "enm", "fold", "info",
+    "melt", "minimize", "pair_term", "resume", "run", "tuple_term",
 ]  # fmt: skip
 
 # Loaded on first use, so that `cgrna --help` does not wait for numba.
 _HOMES = {
     "energy.term": ("collective_term", "pair_term", "tuple_term"),
-    "workflows.fold": ("FoldResult", "fold"),
+    "workflows.analyze": ("AnalyzeResult", "analyze"),
+    "workflows.enm": ("EnmResult", "enm"),
+    "workflows.fold": ("fold",),
+    "workflows.fold_result": ("FoldResult",),
     "workflows.info": ("InfoResult", "info"),
     "workflows.melt": ("curves", "melt"),
     "workflows.melt_result": ("MeltResult",),
+    "workflows.minimize": ("MinimizeResult", "minimize"),
     "workflows.resume": ("resume",),
     "workflows.run": ("RunResult", "run"),
 }

@@ -24,7 +24,7 @@ def _print_version(wanted: bool) -> None:
 def _program(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Coarse-grained RNA simulation: fold and melt an RNA from a structure or a sequence."""
+    """Coarse-grained RNA simulation: fold, melt and analyse an RNA, from a structure or a sequence."""
 
 
 def execute(workflow: str, arguments: dict[str, Any], needs_folder: bool = True) -> None:

@@ -41,6 +41,8 @@ Salt = Annotated[str, Option(help="Monovalent salt, such as 50mM or 1M.", metava
 Steps = Annotated[int, Option(help="The length of each trajectory, in time steps.", metavar="N")]
 Replicas = Annotated[int, Option(help="Independent trajectories. 16 cost about as much as 4.", metavar="N")]
 Start = Annotated[str, Option(help="Start from an extended chain, or from the input.", metavar="extended|input")]
+Method = Annotated[str, Option(help="Langevin dynamics, or a search over minima.", metavar="dynamics|basin-hopping")]
+FoldSteps = Annotated[int | None, Option(help="Steps or hops of each trajectory. Automatic if not given.", metavar="N")]
 Salts = Annotated[str, Option(help="One or more, such as 50mM,150mM,1M.", metavar="C,...")]
 TmError = Annotated[float, Option(help="Stop when each Tm has this standard error.", metavar="DEGREES")]
 MaxTime = Annotated[str, Option(help="Stop after this long in any case: 90s, 20min, 2h.", metavar="TIME")]

@@ -51,6 +51,16 @@ class WatchedPairs:
     def formed(self, block: Block) -> np.ndarray:
         return self.strengths(block) > 1
 
+    def partners(self, block: Block) -> np.ndarray:
+        """Each nucleotide's partner, or -1, as [replica, nucleotide]. The stronger of two rival pairs wins."""
+        partners = np.full((block.layout.replicas, len(block.model.molecule)), -1, dtype=np.int32)
+        for partner, strengths in zip(partners, self.strengths(block), strict=True):
+            formed = np.flatnonzero(strengths > 1)
+            for pair in (self.pairs[index] for index in formed[np.argsort(-strengths[formed])]):
+                if partner[pair.first] == partner[pair.second] == -1:
+                    partner[pair.first], partner[pair.second] = pair.second, pair.first
+        return partners
+
 
 def _hydrogen_bonds_between(term: object, tips: np.ndarray) -> TupleInteractions:
     if isinstance(term, TupleInteractions):
@@ -90,14 +100,3 @@ class PossiblePairs(WatchedPairs):
         if not pairs:
             raise InputError(f"{model.molecule.name} cannot form any Watson-Crick or wobble pair. Check the sequence.")
         super().__init__(model, pairs)
-        self._count = len(nucleotides)
-
-    def partners(self, block: Block) -> np.ndarray:
-        """Each nucleotide's partner, or -1, as [replica, nucleotide]. The stronger of two rival pairs wins."""
-        partners = np.full((block.layout.replicas, self._count), -1, dtype=np.int32)
-        for partner, strengths in zip(partners, self.strengths(block), strict=True):
-            formed = np.flatnonzero(strengths > 1)
-            for pair in (self.pairs[index] for index in formed[np.argsort(-strengths[formed])]):
-                if partner[pair.first] == partner[pair.second] == -1:
-                    partner[pair.first], partner[pair.second] = pair.second, pair.first
-        return partners

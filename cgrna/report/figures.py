@@ -25,17 +25,19 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def time_series(time_ns: np.ndarray, series: dict[str, np.ndarray], chosen: int | None = None) -> Figure:
+def time_series(
+    times: np.ndarray, series: dict[str, np.ndarray], chosen: int | None = None, label_x: str = "time (ns)"
+) -> Figure:
     """A panel for each [frame, replica] array: the replicas in grey, their mean, and a `chosen` one."""
     figure, axes = panels(len(series), sharex=True)
-    marker = "." if len(time_ns) < 20 else ""
+    marker = "." if len(times) < 20 else ""
     for panel, (label, values) in zip(axes, series.items(), strict=True):
         if values.shape[1] > 1:
-            panel.plot(time_ns, values[:, :64], color="0.8", linewidth=0.5, marker=marker)
+            panel.plot(times, values[:, :64], color="0.8", linewidth=0.5, marker=marker)
         if chosen is not None:
-            panel.plot(time_ns, values[:, chosen], color="C1", linewidth=1, marker=marker, label="source of best.pdb")
-        panel.plot(time_ns, values.mean(axis=1), color="C0", marker=marker, label=f"mean of {values.shape[1]}")
+            panel.plot(times, values[:, chosen], color="C1", linewidth=1, marker=marker, label="source of best.pdb")
+        panel.plot(times, values.mean(axis=1), color="C0", marker=marker, label=f"mean of {values.shape[1]}")
         panel.set_ylabel(label)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
-    axes[-1].set_xlabel("time (ns)")
+    axes[-1].set_xlabel(label_x)
     return figure

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -9,27 +10,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from cgrna.energy.block import Block
 from cgrna.runs.control import Control
 from cgrna.runs.folder import Arrays, RunFolder, joined
 from cgrna.sampling.ensemble import Ensemble
 from cgrna.sampling.langevin import Langevin
 
 LONGEST_LEG = 1000  # steps; a blow-up repeats at most this many
-BEAD_STEPS_PER_BATCH = 3_000_000  # about half a second for a block, after which the threads meet
+SECONDS_PER_BATCH = 0.7  # after which the threads meet; it has no effect on the numbers
 
 # Further things to record of each frame, as arrays by lane.
-Measure = Callable[[Block], Arrays]
+Measure = Callable[[Langevin], Arrays]
 
 
 def _frame(integrator: Langevin, measure: Measure) -> Arrays:
     block = integrator.block
-    return {
-        "positions": block.positions.copy(),
-        "energy": block.total_energy(),
-        "kinetic_temperature": integrator.kinetic_temperatures(),
-        **measure(block),
-    }
+    return {"positions": block.positions.copy(), "energy": block.total_energy(), **measure(integrator)}
 
 
 def _leg_ends(step: int, steps: int, frame_interval: int, batch: int) -> list[int]:
@@ -67,12 +62,15 @@ def run_trajectories(
             integrator.prepare()
             _frame(integrator, measure)  # compiles what is measured, before the clock starts
         unsaved: list[Arrays] = []
+        batch = 1
         while step < steps:
-            ends = _leg_ends(step, steps, frame_interval, BEAD_STEPS_PER_BATCH // len(ensemble.model.topology))
+            ends = _leg_ends(step, steps, frame_interval, batch)
             frame_steps = [end for end in ends[1:] if end % frame_interval == 0 or end == steps]
             began = time.perf_counter()
             by_block = control.map(partial(_advance, ends, frame_steps, measure), ensemble.integrators)
-            step, seconds = ends[-1], seconds + time.perf_counter() - began
+            took = time.perf_counter() - began
+            batch = math.ceil((ends[-1] - step) * min(4, SECONDS_PER_BATCH / took))
+            step, seconds = ends[-1], seconds + took
             if frame_steps:
                 frames = {name: values[:, : len(ensemble.replicas)] for name, values in joined(by_block, 1).items()}
                 unsaved.append(frames | {"step": np.array(frame_steps)})

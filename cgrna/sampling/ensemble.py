@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +29,16 @@ class Ensemble:
     """Arrays going in and out have one entry per replica. Lanes beyond a block's replicas repeat them."""
 
     def __init__(
-        self, model: Model, dynamics: Dynamics, seed: int, replicas: range, temperature: object, salt: object
+        self,
+        model: Model,
+        dynamics: Dynamics,
+        seed: int,
+        replicas: range,
+        temperature: object,
+        salt: object,
+        mover: Callable[[Block, Dynamics, int, list[int]], Any] = Langevin,
     ) -> None:
+        """`mover` makes what moves each block: anything with the interface of `Langevin`."""
         self.model, self.replicas = model, replicas
         self.integrators: list[Langevin] = []
         self._lanes: list[np.ndarray] = []
@@ -40,7 +49,7 @@ class Ensemble:
             numbers = np.resize(members, layout.replicas)
             lanes = numbers - replicas.start
             block = Block(model, layout, temperatures[lanes], salts[lanes])
-            self.integrators.append(Langevin(block, dynamics, seed, numbers.tolist()))
+            self.integrators.append(mover(block, dynamics, seed, numbers.tolist()))
             self._lanes.append(lanes)
 
     def gather(self, measure: Callable[[Langevin], np.ndarray]) -> np.ndarray:
@@ -70,17 +79,20 @@ class Ensemble:
     def rollbacks(self) -> int:
         return sum(integrator.rollbacks for integrator in self.integrators)
 
-    def checkpoint(self) -> dict[str, np.ndarray]:
+    def _fields(self) -> dict[str, str]:
+        """The fields that make up the state, by their names in a checkpoint."""
+        present = self.integrators[0].block.arrays
         return {
-            "positions": self.field("position"),
-            "velocities": self.field("velocity"),
-            "legs": np.array(self.integrators[0].legs),
-            "rollbacks": np.array(self.rollbacks),
+            key: name for key, name in {"positions": "position", "velocities": "velocity"}.items() if name in present
         }
 
+    def checkpoint(self) -> dict[str, np.ndarray]:
+        counts = {"legs": np.array(self.integrators[0].legs), "rollbacks": np.array(self.rollbacks)}
+        return {key: self.field(name) for key, name in self._fields().items()} | counts
+
     def restore(self, checkpoint: Mapping[str, np.ndarray]) -> None:
-        self.set_field("position", checkpoint["positions"])
-        self.set_field("velocity", checkpoint["velocities"])
+        for key, name in self._fields().items():
+            self.set_field(name, checkpoint[key])
         for integrator in self.integrators:
             integrator.legs, integrator.rollbacks = int(checkpoint["legs"]), 0
         self.integrators[0].rollbacks = int(checkpoint["rollbacks"])

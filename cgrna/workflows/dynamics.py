@@ -14,6 +14,7 @@ from cgrna.report.bead_files import write_dcds, write_pdb, write_psf
 from cgrna.runs.folder import Arrays, check_space
 from cgrna.runs.trajectories import Measure, run_trajectories
 from cgrna.sampling.ensemble import Ensemble
+from cgrna.sampling.langevin import Langevin
 from cgrna.units import parse_salt, parse_temperature
 from cgrna.workflows.job import Job, Request, whole_number
 
@@ -29,11 +30,13 @@ def trajectory_settings(
     steps: int,
     replicas: int,
     frame_interval: int | None,
+    unit: int = 1000,
 ) -> dict[str, Any]:
+    """Unless it is given, the frame interval is a multiple of `unit` steps."""
     steps = whole_number(steps, "--steps", 1, MOST_STEPS)
     replicas = whole_number(replicas, "--replicas", 1, MOST_REPLICAS)
     if frame_interval is None:
-        frame_interval = min(10**9, 1000 * math.ceil(steps / FRAMES / 1000))
+        frame_interval = min(10**9, unit * math.ceil(steps / FRAMES / unit))
     frame_interval = whole_number(frame_interval, "--frame-interval", 1, 10**9)
     stored_twice = 2 * 12 * len(request.model.topology) * replicas * math.ceil(steps / frame_interval)
     check_space(Path(request.options.get("out") or "."), stored_twice)
@@ -46,18 +49,23 @@ def trajectory_settings(
     }
 
 
-def simulate(job: Job, model: Model, start: Callable[[Model, float, float], np.ndarray], measure: Measure) -> Arrays:
+def simulate(
+    job: Job, model: Model, start: Callable[[Model, float, float], np.ndarray], measure: Measure, mover: Any = Langevin
+) -> Arrays:
     """Bring the job's trajectories to their full length, and return the last checkpoint."""
     conditions = job.settings["temperature_K"], job.settings["salt_M"]
-    ensemble = Ensemble(model, job.dynamics, job.settings["seed"], range(job.settings["replicas"]), *conditions)
+    ensemble = Ensemble(model, job.dynamics, job.settings["seed"], range(job.settings["replicas"]), *conditions, mover)
     return run_trajectories(job.folder, ensemble, lambda: start(model, *conditions), measure, job.control)
 
 
-def rollback_warnings(rollbacks: int, legs: int) -> list[str]:
+def dynamics_warnings(model: Model, rollbacks: int, legs: int) -> list[str]:
     """A rare rollback changes no average. Frequent ones mean that the time step is too long."""
-    if rollbacks <= max(2, legs / 200):
-        return []
-    return [f"The dynamics blew up and was rolled back {rollbacks} times. Run again with a shorter --timestep."]
+    warnings = [model.force_field.dynamics_warning] if model.force_field.dynamics_warning else []
+    if rollbacks > max(2, legs / 200):
+        warnings.append(
+            f"The dynamics blew up and was rolled back {rollbacks} times. Run again with a shorter --timestep."
+        )
+    return warnings
 
 
 def write_trajectories(job: Job, featured: int) -> None:

@@ -1,170 +1,188 @@
-"""Fold an RNA toward its native pairs in many independent trajectories, and choose one model."""
+"""Fold an RNA in many independent trajectories, and choose one model."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
+from cgrna.analysis.model_choice import frames_with_likeliest_pairs, frames_with_most_pairs, most_typical
 from cgrna.analysis.shape import bead_rmsd, radius_of_gyration
-from cgrna.energy.block import Block
-from cgrna.energy.native_pairs import NativePairs
+from cgrna.energy.model import Model
+from cgrna.energy.native_pairs import NativePairs, PossiblePairs, pairs_freely
 from cgrna.energy.restraints import confine_strands
 from cgrna.errors import InputError
-from cgrna.report.bead_files import write_pdb
 from cgrna.report.figures import time_series
-from cgrna.report.findings import Findings, write_csv
+from cgrna.report.findings import write_csv
 from cgrna.runs.folder import Arrays
-from cgrna.sampling.relax import relax
+from cgrna.sampling.basin_hopping import BasinHopping
+from cgrna.sampling.langevin import Langevin
+from cgrna.sampling.relax import relax as relaxed
+from cgrna.structure.molecule import BasePair
+from cgrna.structure.secondary import dot_bracket
 from cgrna.topology.superposition import superpose
-from cgrna.workflows.dynamics import rollback_warnings, simulate, trajectory_settings, write_trajectories
+from cgrna.workflows.best_model import check_relax_options, write_best_model
+from cgrna.workflows.dynamics import dynamics_warnings, simulate, trajectory_settings, write_trajectories
+from cgrna.workflows.fold_result import FoldResult
 from cgrna.workflows.job import Job, RunOptions, new_job, read_request
-from cgrna.workflows.result import ARRAY, Result
-from cgrna.workflows.starts import extended_start, formed_pairs, input_start
+from cgrna.workflows.starts import extended_start, input_start, lone_block
 
 STARTS = {"extended": extended_start, "input": input_start}
-FOLDED = 0.9  # the share of native pairs at which a trajectory counts as folded
+METHODS = {"dynamics": Langevin, "basin-hopping": lambda block, _, seed, replicas: BasinHopping(block, seed, replicas)}
+FOLDED = 0.9  # the share of the pairs at which a trajectory counts as folded
 LATE = 0.2  # the model is chosen from this last share of the frames
-CANDIDATES = 100  # at most this many frames compete to be the most typical
+FEWEST_IN_AGREEMENT = 3  # trajectories that must find a predicted fold, for it to pass without a warning
+_LABELS = {"pair_fraction": "fraction of pairs", "rmsd_A": "RMSD (Å)", "rg_A": "radius of gyration (Å)"}
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class FoldResult(Result):
-    """`native_pair_fraction` and `rmsd_A` describe the best model; `rmsd_A` needs an input structure.
-
-    `folding_times_ns` has None for a trajectory that never folded. Arrays `*_over_time` are [frame, replica].
-    """
-
-    native_pairs: int
-    native_pair_fraction: float
-    rmsd_A: float | None
-    rg_A: float
-    folded_trajectories: int
-    folding_times_ns: list[float | None]
-    median_folding_time_ns: float | None
-    length_ns: float
-    rollbacks: int
-    seed: int
-    time_ns: np.ndarray = field(metadata=ARRAY, repr=False)
-    pair_fraction_over_time: np.ndarray = field(metadata=ARRAY, repr=False)
-    rmsd_over_time: np.ndarray | None = field(metadata=ARRAY, repr=False)
-    rg_over_time: np.ndarray = field(metadata=ARRAY, repr=False)
-
-    def _findings(self) -> Findings:
-        median, pairs = self.median_folding_time_ns, round(self.native_pair_fraction * self.native_pairs)
-        facts = {
-            "native pairs of best model": f"{pairs} of {self.native_pairs}",
-            "its RMSD from the input": "no input structure" if self.rmsd_A is None else f"{self.rmsd_A:.1f} Å",
-            "its radius of gyration": f"{self.rg_A:.1f} Å",
-            f"folded within {self.length_ns:g} ns": f"{self.folded_trajectories} of {len(self.folding_times_ns)}",
-            "median folding time": f"over {self.length_ns:g} ns" if median is None else f"{median:.1f} ns",
-            "seed": str(self.seed),
-        }
-        return Findings(f"Folding of {self.name}", self.warnings, facts, notes=self.notes)
+def _usual_steps(model: Model, method: str) -> int:
+    """A minute or two on two cores, for up to about 40 nucleotides."""
+    if method == "basin-hopping":
+        return 1000
+    return int(np.clip(round(50 / len(model.molecule), 1), 1, 4) * 1e6) if pairs_freely(model) else 2_000_000
 
 
 def fold(
     source: str | Path,
     *,
     start: str = "extended",
-    steps: int = 2_000_000,
+    method: str = "dynamics",
+    steps: int | None = None,
     replicas: int = 32,
     temperature: str | float = "37C",
     salt: str | float = "150mM",
     frame_interval: int | None = None,
+    relax: bool = False,
+    stability_ps: float = 0.0,
     **options: Unpack[RunOptions],
 ) -> FoldResult:
-    """Fold from an "extended" chain or from the "input". The choice of model uses no native coordinates."""
-    if start not in STARTS:
-        raise InputError(f"--start must be {' or '.join(STARTS)}, but is {start!r}.")
-    request = read_request(source, options)
-    NativePairs(request.model)
-    settings = trajectory_settings(request, temperature, salt, steps, replicas, frame_interval)
-    if len(request.model.molecule.strands) > 1:
-        settings["confinement_A"] = 20 + 6 * len(request.model.molecule) ** 0.5
-    with new_job("fold", request, request.model.force_field.dynamics, settings | {"start": start}) as job:
+    """Fold from an "extended" chain or from the "input", by "dynamics" or "basin-hopping".
+
+    TIS folds to the input's pairs. HiRE, the default for an input without pairs, uses the sequence alone.
+    The choice of the best model never uses the native coordinates, nor with HiRE the native pairs.
+    """
+    for option, value, choices in ("--start", start, STARTS), ("--method", method, METHODS):
+        if value not in choices:
+            raise InputError(f"{option} must be {' or '.join(choices)}, but is {value!r}.")
+    check_relax_options(relax, stability_ps)
+    request = read_request(source, options, unpaired_model="hire-folding")
+    model = request.model
+    (PossiblePairs if pairs_freely(model) else NativePairs)(model)
+    steps = _usual_steps(model, method) if steps is None else steps
+    unit = 1000 if method == "dynamics" else 1
+    settings = trajectory_settings(request, temperature, salt, steps, replicas, frame_interval, unit)
+    settings |= {"start": start, "method": method, "relax": relax, "stability_ps": stability_ps}
+    settings["confinement_A"] = 20 + 6 * len(model.molecule) ** 0.5 if len(model.molecule.strands) > 1 else None
+    with new_job("fold", request, model.force_field.dynamics, settings) as job:
         return continue_fold(job)
 
 
-def _most_typical(job: Job, frames: Arrays) -> tuple[int, np.ndarray]:
-    """The trajectory with the most pairs late in the run, and the frame nearest its other late frames.
+def _best_model(job: Job, frames: Arrays, watched: NativePairs | PossiblePairs) -> tuple[int, np.ndarray, np.ndarray]:
+    """The replica that the best model comes from, its relaxed positions, and each nucleotide's partner."""
+    first = len(frames["step"]) - max(1, round(LATE * len(frames["step"])))
+    energy, partners = frames["energy"][first:], frames["partners"][first:]
+    if isinstance(watched, PossiblePairs):
+        chosen = frames_with_likeliest_pairs(partners, energy)
+    else:
+        chosen = frames_with_most_pairs(_has_pairs(partners, watched.pairs), energy)
+    candidates = job.folder.frames("positions", first=first)["positions"][chosen]
+    index = most_typical(job.model.topology, candidates)
+    best = relaxed(job.model, candidates[index].astype(float), job.settings["temperature_K"], job.settings["salt_M"])
+    native = job.model.topology.native
+    best = best - best.mean(axis=0) if native is None else superpose(best, best, native)
+    return int(np.nonzero(chosen)[1][index]), best, watched.partners(lone_block(job.model, best))[0]
 
-    Of trajectories within half a pair of the most, the one of lowest mean energy wins.
-    """
-    late = np.arange(len(frames["step"]))[-max(1, round(LATE * len(frames["step"]))) :]
-    pairs, energy = frames["formed"][late].sum(axis=2), frames["energy"][late]
-    replica = int(np.where(pairs.mean(axis=0) > pairs.mean(axis=0).max() - 0.5, energy.mean(axis=0), np.inf).argmin())
-    chosen = late[pairs[:, replica] == pairs[:, replica].max()][-CANDIDATES:]
-    trajectory = [segment["positions"][:, replica].copy() for segment in job.folder.frames_by_segment("positions")]
-    candidates = np.concatenate(trajectory)[chosen]
-    spread = [np.mean(bead_rmsd(job.model.topology, candidates, each) ** 2) for each in candidates]
-    return replica, candidates[np.argmin(spread)].astype(float)
+
+def _has_pairs(partners: np.ndarray, pairs: list[BasePair]) -> np.ndarray:
+    return partners[..., [pair.first for pair in pairs]] == [pair.second for pair in pairs]
+
+
+def _doubts(job: Job, found: list[BasePair], native_share: float | None, folded: int) -> list[str]:
+    longer = f"Run longer with `cgrna resume FOLDER --steps {3 * job.settings['steps']}`"
+    if not found:
+        return [f"The best model has no base pair. {longer}, or start again with more --salt or a lower --temperature."]
+    if native_share is not None and native_share < FOLDED:
+        return [f"The best model has only {native_share:.0%} of the native pairs. {longer}, or try more --salt."]
+    if native_share is None and folded < FEWEST_IN_AGREEMENT:
+        return [f"Only {folded} of the trajectories found the best model's pairs, so it may be a misfold. {longer}."]
+    return []
+
+
+def _notes(job: Job) -> list[str]:
+    notes = list(job.model.topology.notes)
+    if pairs_freely(job.model) and not job.folder.record["restrain_pairs"]:
+        notes.append("The pairs of the best model are a prediction. It is often wrong beyond a short hairpin.")
+    if job.settings["method"] == "dynamics":
+        notes.append("Folding times are those of the model at low friction, and far shorter than times in water.")
+    if job.settings["confinement_A"]:
+        notes.append(f"The strands were kept within {job.settings['confinement_A']:.0f} Å of each other.")
+    return notes
 
 
 def continue_fold(job: Job) -> FoldResult:
-    topology, settings, native = job.model.topology, job.settings, NativePairs(job.model)
-    reference = topology.native
+    model, settings = job.model, job.settings
+    topology, native_pairs, is_dynamics = (
+        model.topology,
+        model.molecule.canonical_pairs,
+        settings["method"] == "dynamics",
+    )
+    watched = PossiblePairs(model) if pairs_freely(model) else NativePairs(model)
 
-    def measure(block: Block) -> Arrays:
-        measured = {"formed": native.formed(block), "rg": radius_of_gyration(topology, block.positions)}
-        return measured if reference is None else measured | {"rmsd": bead_rmsd(topology, block.positions, reference)}
+    def measure(integrator: Langevin) -> Arrays:
+        positions = integrator.block.positions
+        measured = {"partners": watched.partners(integrator.block), "rg": radius_of_gyration(topology, positions)}
+        return measured | ({} if topology.native is None else {"rmsd": bead_rmsd(topology, positions, topology.native)})
 
-    confined = job.model.with_terms(confine_strands(topology, settings.get("confinement_A", 0)))
-    end = simulate(job, confined, STARTS[settings["start"]], measure)
-    frames = job.folder.frames("step", "energy", "formed", "rg", "rmsd")
-    time_ns, fraction = frames["step"] * job.dynamics.timestep_fs / 1e6, frames["formed"].mean(axis=2)
-    times = np.where(fraction >= FOLDED, time_ns[:, None], np.inf).min(axis=0)
-    replica, typical = _most_typical(job, frames)
-    best = relax(job.model, typical, settings["temperature_K"], settings["salt_M"])
-    best = best - best.mean(axis=0) if reference is None else superpose(best, best, reference)
-    formed = formed_pairs(job.model, best)
-    warnings = rollback_warnings(int(end["rollbacks"]), int(end["legs"]))
-    if formed.mean() < FOLDED:
-        warnings.append(
-            f"The best model has only {formed.sum()} of {len(formed)} native pairs. Run longer with `cgrna resume "
-            f"--steps {3 * settings['steps']}`, or start again with more --salt or a lower --temperature."
-        )
-    notes = ["Folding times are those of the model at low friction, and far shorter than times in water."]
-    if "confinement_A" in settings:
-        notes.append(f"The strands were kept within {settings['confinement_A']:.0f} Å of each other.")
+    confined = model.with_terms(confine_strands(topology, settings["confinement_A"]))
+    end = simulate(job, confined, STARTS[settings["start"]], measure, METHODS[settings["method"]])
+    frames = job.folder.frames("step", "energy", "partners", "rg", "rmsd")
+    replica, best, partners = _best_model(job, frames, watched)
+    found = [pair for pair in watched.pairs if partners[pair.first] == pair.second]
+    native_share = float(_has_pairs(partners, native_pairs).mean()) if native_pairs else None
+    goal = native_pairs or found
+    fraction = _has_pairs(frames["partners"], goal).sum(axis=2) / max(1, len(goal))
+    times = frames["step"] * (job.dynamics.timestep_fs / 1e6 if is_dynamics else 1)
+    passages = np.where(fraction >= FOLDED, times[:, None], np.inf).min(axis=0)
+    folded = int(np.isfinite(passages).sum())
+    warnings = dynamics_warnings(model, int(end["rollbacks"]), int(end["legs"])) if is_dynamics else []
+    notes = _notes(job)
+    if job.kept:
+        job.control.show("building the all-atom model", 1, None)
+        notes += write_best_model(job.folder.path, model, best, settings["relax"], settings["stability_ps"])
     result = FoldResult(
-        name=job.model.molecule.name,
-        warnings=warnings,
-        notes=topology.notes + notes,
-        native_pairs=len(formed),
-        native_pair_fraction=float(formed.mean()),
-        rmsd_A=None if reference is None else float(bead_rmsd(topology, best, reference)),
+        name=model.molecule.name,
+        warnings=warnings + _doubts(job, found, native_share, folded),
+        notes=notes,
+        sequence=model.molecule.sequence,
+        dot_bracket=dot_bracket(replace(model.molecule, pairs=tuple(found))),
+        native_pairs=len(native_pairs),
+        native_pair_fraction=native_share,
+        rmsd_A=None if topology.native is None else float(bead_rmsd(topology, best, topology.native)),
         rg_A=float(radius_of_gyration(topology, best)),
-        folded_trajectories=int(np.isfinite(times).sum()),
-        folding_times_ns=[float(time) if np.isfinite(time) else None for time in times],
-        median_folding_time_ns=float(np.median(times)) if np.isfinite(np.median(times)) else None,
-        length_ns=float(time_ns[-1]),
+        replicas=settings["replicas"],
+        folded_trajectories=folded,
+        folding_times_ns=[float(time) if np.isfinite(time) else None for time in passages] if is_dynamics else None,
+        median_folding_time_ns=float(np.median(passages)) if is_dynamics and 2 * folded > len(passages) else None,
+        steps=int(end["step"]),
         rollbacks=int(end["rollbacks"]),
         seed=settings["seed"],
-        time_ns=time_ns,
+        time_ns=times if is_dynamics else None,
         pair_fraction_over_time=fraction,
         rmsd_over_time=frames.get("rmsd"),
         rg_over_time=frames["rg"],
     )
 
     def write_files(path: Path) -> dict[str, Any]:
-        write_pdb(path / "best.pdb", topology, best)
         write_trajectories(job, featured=replica)
-        series = {"native_pair_fraction": fraction, "rmsd_A": frames.get("rmsd"), "rg_A": frames["rg"]}
+        series = dict(zip(_LABELS, (fraction, frames.get("rmsd"), frames["rg"]), strict=True))
         shown = {name: values for name, values in series.items() if values is not None}
-        index = {
-            "replica": np.arange(len(times)).repeat(len(time_ns)),
-            "time_ns": np.tile(time_ns, len(times)),
-        }
+        column, label = ("time_ns", "time (ns)") if is_dynamics else ("hop", "hops")
+        index = {"replica": np.arange(len(passages)).repeat(len(times)), column: np.tile(times, len(passages))}
         write_csv(path / "folding.csv", index | {name: values.T.ravel() for name, values in shown.items()})
-        labels = {
-            "native_pair_fraction": "fraction of native pairs",
-            "rmsd_A": "RMSD (Å)",
-            "rg_A": "radius of gyration (Å)",
-        }
-        figure = time_series(time_ns, {labels[name]: values for name, values in shown.items()}, replica)
-        return {"folding.png": (figure, "Each grey line is one trajectory.")}
+        figure = time_series(times, {_LABELS[name]: values for name, values in shown.items()}, replica, label)
+        whose = "the input's" if native_pairs else "the best model's"
+        return {"folding.png": (figure, f"Each grey line is one trajectory. The pairs counted are {whose}.")}
 
     return job.publish(result, write_files)

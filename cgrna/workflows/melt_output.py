@@ -16,7 +16,7 @@ from cgrna.report import melting_plots
 from cgrna.report.findings import write_csv
 from cgrna.runs.folder import joined
 from cgrna.units import BODY_TEMPERATURE, ZERO_CELSIUS
-from cgrna.workflows.dynamics import rollback_warnings
+from cgrna.workflows.dynamics import dynamics_warnings
 from cgrna.workflows.job import publish
 from cgrna.workflows.melt_analysis import MeltAnalysis, SaltResult
 from cgrna.workflows.melt_result import MeltCondition, MeltResult, MeltStem, MutantEffect
@@ -135,7 +135,7 @@ def _warnings(analysis: MeltAnalysis, results: list[SaltResult], conditions: lis
             f"{history.interpolation_error:.2f} kcal/mol), which biases every curve. "
             "Narrow the ranges, or check the terms that were added."
         )
-    return warnings + rollback_warnings(history.rollbacks, history.rounds)
+    return warnings
 
 
 def _two_state_notes(conditions: list[MeltCondition]) -> list[str]:
@@ -169,6 +169,7 @@ def report_melt(analysis: MeltAnalysis, model: Model, mutants: dict[str, MeltRes
     melted = MeltResult(
         name=model.molecule.name,
         warnings=_warnings(analysis, results, conditions)
+        + dynamics_warnings(model, history.rollbacks, history.rounds)
         + [f"Mutant {name}: {warning}" for name, mutant in mutants.items() for warning in mutant.warnings],
         notes=model.topology.notes
         + [mutant.notes[len(model.molecule.notes)] for mutant in mutants.values()]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +26,7 @@ class Result(ABC):
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        values = asdict(self)
-        kept = {field.name: values[field.name] for field in fields(self) if field.metadata.get("summary", True)}
+        kept = {each.name: getattr(self, each.name) for each in fields(self) if each.metadata.get("summary", True)}
         return plain({"format": SUMMARY_FORMAT, **kept})
 
     @abstractmethod

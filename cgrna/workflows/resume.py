@@ -10,7 +10,8 @@ from cgrna.energy.term import Interactions
 from cgrna.errors import InputError
 from cgrna.runs.folder import RunFolder
 from cgrna.workflows.dynamics import MOST_STEPS
-from cgrna.workflows.fold import FoldResult, continue_fold
+from cgrna.workflows.fold import continue_fold
+from cgrna.workflows.fold_result import FoldResult
 from cgrna.workflows.job import reopened_job, whole_number
 from cgrna.workflows.melt import continue_melt, goal_settings
 from cgrna.workflows.melt_result import MeltResult

@@ -11,7 +11,9 @@ import numpy as np
 from cgrna.analysis.shape import radius_of_gyration
 from cgrna.report.figures import time_series
 from cgrna.report.findings import Findings
-from cgrna.workflows.dynamics import rollback_warnings, simulate, trajectory_settings, write_trajectories
+from cgrna.runs.folder import Arrays
+from cgrna.sampling.langevin import Langevin
+from cgrna.workflows.dynamics import dynamics_warnings, simulate, trajectory_settings, write_trajectories
 from cgrna.workflows.job import Job, RunOptions, new_job, read_request
 from cgrna.workflows.result import ARRAY, Result
 from cgrna.workflows.starts import input_start
@@ -66,11 +68,16 @@ def run(
 
 def continue_run(job: Job) -> RunResult:
     topology = job.model.topology
-    end = simulate(job, job.model, input_start, lambda block: {"rg": radius_of_gyration(topology, block.positions)})
+
+    def measure(integrator: Langevin) -> Arrays:
+        rg = radius_of_gyration(topology, integrator.block.positions)
+        return {"rg": rg, "kinetic_temperature": integrator.kinetic_temperatures()}
+
+    end = simulate(job, job.model, input_start, measure)
     frames = job.folder.frames("step", "energy", "kinetic_temperature", "rg")
     result = RunResult(
         name=job.model.molecule.name,
-        warnings=rollback_warnings(int(end["rollbacks"]), int(end["legs"])),
+        warnings=dynamics_warnings(job.model, int(end["rollbacks"]), int(end["legs"])),
         notes=topology.notes,
         steps=int(end["step"]),
         replicas=job.settings["replicas"],

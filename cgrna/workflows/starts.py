@@ -31,10 +31,15 @@ def input_start(model: Model, temperature: float, salt: float) -> np.ndarray:
     return relax(model, input_structure(model), temperature, salt)
 
 
-def formed_pairs(model: Model, positions: np.ndarray) -> np.ndarray:
+def lone_block(model: Model, positions: np.ndarray) -> Block:
+    """For measuring one conformation in ways that depend on neither temperature nor salt."""
     block = Block(model, Layout(1), BODY_TEMPERATURE, 1.0)
     block.positions[0] = positions
-    return NativePairs(model).formed(block)[0]
+    return block
+
+
+def formed_pairs(model: Model, positions: np.ndarray) -> np.ndarray:
+    return NativePairs(model).formed(lone_block(model, positions))[0]
 
 
 def open_pair_warnings(model: Model, positions: np.ndarray) -> list[str]:

@@ -27,7 +27,7 @@ def test_folding_times_are_the_first_passages_and_heat_prevents_folding():
         assert time == (cool.time_ns[fractions == 1][0] if (fractions == 1).any() else None)
     hot = cgrna.fold(HAIRPIN[0], pairs=HAIRPIN[1], model="tis", steps=5000, replicas=1, temperature="190C", seed=1)
     assert hot.median_folding_time_ns is None
-    assert "only 0 of 3 native pairs" in hot.warnings[0]
+    assert "no base pair" in hot.warnings[0]
 
 
 def test_l8_melts_where_the_paper_says():

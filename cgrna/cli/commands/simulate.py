@@ -26,14 +26,15 @@ def fold(
     source: opt.Source,
     temperature: opt.Temperature = "37C", salt: opt.Salt = "150mM",
     start: opt.Start = "extended",
-    steps: opt.Steps = 2_000_000, replicas: opt.Replicas = 32, out: opt.Out = None, as_json: opt.Json = False,
+    method: opt.Method = "dynamics", steps: opt.FoldSteps = None, replicas: opt.Replicas = 32,
+    relax: opt.Relax = False, stability_ps: opt.StabilityPs = 0.0, out: opt.Out = None, as_json: opt.Json = False,
     pairs: opt.Pairs = None, chain: opt.Chain = None, five_prime: opt.FivePrime = None,
     hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
     restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
     frame_interval: opt.FrameInterval = None, timestep_fs: opt.Timestep = None,
     seed: opt.Seed = None, threads: opt.Threads = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
-    """Fold an RNA to its base pairs in many trajectories, and choose the best model."""
+    """Fold an RNA in many trajectories, to its base pairs or from its sequence, and choose a model."""
     execute("fold.fold", locals())
 
 
