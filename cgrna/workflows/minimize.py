@@ -1,0 +1,233 @@
+"""Take a structure to a minimum of its energy, in torsion or Cartesian space, from one start or many."""
+
+from __future__ import annotations
+
+import secrets
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from cgrna.analysis.shape import bead_rmsd
+from cgrna.compiler.layout import LANES, Layout
+from cgrna.energy.block import Block
+from cgrna.energy.model import Model
+from cgrna.errors import InputError
+from cgrna.report.figures import panels
+from cgrna.report.findings import Findings, Table, write_csv
+from cgrna.runs.control import controlled, thread_count
+from cgrna.runs.folder import check_vacant
+from cgrna.sampling.ensemble import deal
+from cgrna.sampling.lbfgs import Minima
+from cgrna.sampling.minimisers import MOST_ITERATIONS, SPACES, TOLERANCE, minimise, overlapping
+from cgrna.sampling.torsion_moves import TorsionMoves
+from cgrna.units import parse_salt, parse_temperature
+from cgrna.workflows.best_model import check_relax_options, write_best_model
+from cgrna.workflows.job import ModelOptions, publish, read_request, whole_number
+from cgrna.workflows.result import ARRAY, Result
+from cgrna.workflows.starts import input_structure, open_pair_warnings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_STARTS = 1024
+NEAR = 5.0  # Å of RMSD, beyond which the result is no longer the input tidied up
+SAME_ENERGY = 1e-3  # kcal/mol, within which the earlier of two starts wins
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MinimizeResult(Result):
+    """Energies are in kcal/mol. `energy_initial` is that of the input as given, and the rest describe the
+    lowest structure found, whose beads are `positions`. `energy_by_term` has each term before and after.
+    """
+
+    space: str
+    energy_initial: float
+    energy_final: float
+    energy_by_term: dict[str, tuple[float, float]]
+    converged: bool
+    rmsd_A: float
+    starts: int
+    seed: int | None
+    positions: np.ndarray = field(metadata=ARRAY, repr=False)
+
+    def _findings(self) -> Findings:
+        facts = {
+            "energy of the input": f"{self.energy_initial:.3f} kcal/mol",
+            "lowest energy found": f"{self.energy_final:.3f} kcal/mol",
+            "converged": "yes" if self.converged else "no",
+            "RMSD from the input": f"{self.rmsd_A:.1f} Å",
+        }
+        if self.starts > 1:
+            facts |= {"starts": str(self.starts), "seed": str(self.seed)}
+        rows = [[name, *(f"{value:10.3f}" for value in both)] for name, both in self.energy_by_term.items()]
+        table = Table("Energy by term, in kcal/mol", ["term", "    before", "     after"], rows)
+        title = f"Minimisation of {self.name} in {self.space.replace('cartesian', 'Cartesian')} space"
+        return Findings(title, self.warnings, facts, [table], self.notes)
+
+
+def minimize(
+    source: str | Path,
+    *,
+    space: str = "torsion",
+    starts: int = 1,
+    temperature: str | float = "37C",
+    salt: str | float = "150mM",
+    relax: bool = False,
+    stability_ps: float = 0.0,
+    seed: int | None = None,
+    threads: int | None = None,
+    out: str | Path | None = None,
+    **options: Unpack[ModelOptions],
+) -> MinimizeResult:
+    """Minimise in "torsion" space, which keeps the input's bond lengths and angles, or in "cartesian" space.
+
+    The first start is the input. Any further `starts` are copies of it with their torsions turned at random.
+    """
+    if space not in SPACES:
+        raise InputError(f"--space must be {' or '.join(SPACES)}, but is {space!r}.")
+    starts, threads = whole_number(starts, "--starts", 1, MOST_STARTS), thread_count(threads)
+    seed = secrets.randbelow(2**31) if seed is None else whole_number(seed, "--seed", 0, 2**63 - 1)
+    conditions = parse_temperature(temperature), parse_salt(salt)
+    check_relax_options(relax, stability_ps)
+    if out is not None:
+        check_vacant(Path(out))
+    elif relax:
+        raise InputError("relax=True acts on the file best.pdb. Give a folder for it with out=.")
+    request = read_request(source, options, ModelOptions, unpaired_model="hire-folding")
+    model, given = request.model, input_structure(request.model)
+
+    block = Block(model, Layout(1, "float64"), *conditions)
+    block.positions[0] = given
+    before = block.energies()
+    if not np.isfinite(block.total_energy() + block.forces().sum()).all():
+        raise InputError(
+            "The energy or the forces of the input are not finite. Look for atoms that lie on top of each "
+            "other, and check any added term; `cgrna info` shows the energy of each."
+        )
+    each = _minimise_starts(model, conditions, given, space, starts, seed, threads)
+    energies = np.array([minimum.energy for minimum in each])
+    chosen = int(np.argmax(energies <= np.nanmin(energies) + SAME_ENERGY))
+    best = each[chosen]
+    block.positions[0] = best.positions
+    after = block.energies()
+    rmsd = bead_rmsd(model.topology, np.array([minimum.positions for minimum in each]), given)
+    result = MinimizeResult(
+        name=model.molecule.name,
+        warnings=open_pair_warnings(model, given) + _warnings(block, best, space, rmsd[chosen]),
+        notes=model.topology.notes + _notes(model, space),
+        space=space,
+        energy_initial=float(np.sum([*before.values()])),
+        energy_final=float(np.sum([*after.values()])),
+        energy_by_term={name: (float(before[name][0]), float(after[name][0])) for name in before},
+        converged=bool(best.converged),
+        rmsd_A=float(rmsd[chosen]),
+        starts=starts,
+        seed=seed if starts > 1 else None,
+        positions=best.positions,
+    )
+    if out is None:
+        return result
+    folder = Path(out)
+    check_vacant(folder)  # again, in case it was filled meanwhile
+    folder.mkdir(parents=True, exist_ok=True)
+    result = replace(result, notes=result.notes + write_best_model(folder, model, best.positions, relax, stability_ps))
+
+    def write_files(path: Path) -> dict[str, Any]:
+        columns: dict[str, Any] = {"start": range(starts), "energy_kcal_mol": energies, "rmsd_A": rmsd}
+        columns |= {name: [getattr(minimum, name) for minimum in each] for name in ("converged", "iterations")}
+        write_csv(path / "starts.csv", columns)
+        caption = "The energy on the way down" + (", and where each start ended." if starts > 1 else ".")
+        return {"minimisation.png": (_figure(each, rmsd, chosen), caption)}
+
+    settings = {"input": str(source), "model": request.model_name}
+    settings |= {name: str(value) for name, value in options.items() if value and name not in ("model", "terms")}
+    return publish(result, folder, write_files, settings | {"temperature_K": conditions[0], "salt_M": conditions[1]})
+
+
+def _minimise_starts(
+    model: Model, conditions: tuple[float, float], given: np.ndarray, space: str, starts: int, seed: int, threads: int
+) -> list[Minima]:
+    """The outcome of each start. The input is minimised alone, so more starts can only improve on one."""
+    groups = [range(1), *(deal(range(1, starts)) if starts > 1 else [])]
+    shares = np.zeros(starts)  # how near each start is to its end
+
+    def work(members: range) -> list[Minima]:
+        block = Block(model, Layout(1 if len(members) == 1 else LANES, "float64"), *conditions)
+        block.positions[:] = given
+        if members[0] > 0:
+            randoms = [np.random.default_rng([seed, start]) for start in np.resize(members, block.layout.replicas)]
+            block.positions[:] = TorsionMoves(model.topology).scatter(block.positions.copy(), randoms)
+
+        def progress(iteration: int) -> None:
+            if control.stop_requested:
+                raise KeyboardInterrupt
+            shares[members] = iteration / MOST_ITERATIONS
+            control.show(f"iteration {iteration:,} of at most {MOST_ITERATIONS:,}", shares.mean(), None)
+
+        minima = minimise(block, space, TOLERANCE, MOST_ITERATIONS, progress)
+        shares[members] = 1
+        return [minima.of(lane) for lane in range(len(members))]
+
+    with controlled(threads) as control, control.catching_signals():
+        return [minimum for group in control.map(work, groups) for minimum in group]
+
+
+def _warnings(block: Block, best: Minima, space: str, rmsd: float) -> list[str]:
+    warnings = []
+    if not best.converged:
+        warnings.append(
+            f"This is not yet a minimum: after {best.iterations:,} iterations the largest derivative of the energy "
+            f"is {best.largest_gradient:.2g}, and the aim is {TOLERANCE:g}. Try more --starts or the other --space, "
+            "and check that any added term is smooth and has a minimum."
+        )
+    if overlapping(block)[0]:
+        cure = "The input's angles can hold them there; --space cartesian lets those bend."
+        warnings.append(
+            "Some beads are still closer than their diameter. "
+            + (cure if space == "torsion" else "Check the input for clashes, or try more --starts.")
+        )
+    if block.model.molecule.has_atoms and rmsd > NEAR:
+        warnings.append(
+            f"The result lies {rmsd:.1f} Å from the input and may have another fold: a lower energy does not make "
+            "it the better structure. To keep the base pairs, add --restrain-pairs."
+        )
+    return warnings
+
+
+def _notes(model: Model, space: str) -> list[str]:
+    notes = []
+    if not model.molecule.has_atoms:
+        notes.append("The input has no coordinates; it stands here for a structure that was built from it.")
+    if space == "torsion":
+        notes.append(
+            "Bond lengths and angles keep their input values, so their strain stays in the energy, and energies "
+            "from different input files cannot be compared. --space cartesian releases it."
+        )
+    return notes
+
+
+def _figure(each: list[Minima], rmsd: np.ndarray, chosen: int) -> Figure:
+    figure, axes = panels(1, 1 + (len(each) > 1), height=3.4)
+    for start in [*range(min(len(each), 64)), chosen]:
+        above = each[start].history - each[chosen].energy
+        axes[0].plot(above, color="C1" if start == chosen else "0.8", linewidth=1.5 if start == chosen else 0.7)
+    axes[0].set_yscale("symlog", linthresh=0.1)
+    # The clashes of a random start would fill the panel.
+    highest = np.nanmax([each[0].history[0], *(minimum.energy for minimum in each)]) - each[chosen].energy
+    axes[0].set(xlabel="iteration", ylabel="energy above the lowest (kcal/mol)", ylim=(-0.02, 1 + 5 * highest))
+    if len(each) > 1:
+        energies, converged = np.array([(minimum.energy, minimum.converged) for minimum in each]).T
+        kinds: dict[str, tuple[Any, dict[str, Any]]] = {
+            "converged": (converged == 1, {"color": "0.6", "marker": "o"}),
+            "not converged": (converged == 0, {"color": "0.3", "marker": "x"}),
+            "best.pdb": ([chosen], {"color": "C1", "marker": "o"}),
+            "from the input": ([0], {"color": "C0", "marker": "s", "markersize": 11, "fillstyle": "none"}),
+        }
+        for label, (which, style) in kinds.items():
+            if len(rmsd[which]):
+                axes[1].plot(rmsd[which], energies[which], linestyle="", label=label, **style)
+        axes[1].set(xlabel="RMSD from the input (Å)", ylabel="final energy (kcal/mol)")
+        figure.legend(loc="outside upper right", ncols=4, frameon=False)
+    return figure
