@@ -21,13 +21,13 @@ def structure(name):
     return path
 
 
-def cgrna(*arguments):
-    """Run the command as a user would. Returns its summary, with its wall time as `wall_seconds`."""
+def cgrna(*arguments, read=lambda folder: {}):
+    """Run the command as a user would. Returns its summary, its `wall_seconds`, and what `read` finds."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "cgrna", *map(str, arguments), "--json", "--out", folder]
         began = time.perf_counter()
         output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-        return json.loads(output) | {"wall_seconds": time.perf_counter() - began}
+        return json.loads(output) | {"wall_seconds": time.perf_counter() - began} | read(Path(folder))
 
 
 def timed(work, repeats=1):

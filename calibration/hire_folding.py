@@ -1,4 +1,4 @@
-"""Fit the weights of hire-folding, and print them for forcefields/hire-folding.toml. Takes 20 minutes.
+"""Fit the weights of hire-folding, and print them for forcefields/hire-folding.toml. Takes 8 minutes.
 
 Each iteration samples every hairpin by biased replica exchange under the current weights. Reweighting
 then predicts the effect of a small change in the weights, and the best such change is made. The goal
@@ -45,7 +45,7 @@ GUESSES = {
     "dihedral/types/R1 R4 P+ O5+/weight": 1.2,
     "dihedral/types/R4 P+ O5+ C5+/cosines/1/k": 3.0,
 }
-ITERATIONS, AVERAGED = 9, 3
+ITERATIONS = 4
 ROUNDS = 800  # of exchange, per hairpin and iteration
 NATIVE_RMSD = 3.5  # Å
 LARGEST_STEP, SPARSITY, MELTING_WEIGHT, TRUST = 0.3, 0.15, 1.0, 0.15
@@ -139,27 +139,23 @@ def main():
     hairpins = [Hairpin(load_molecule(sequence, pairs=pairs), salt, tm) for sequence, pairs, salt, tm in MELTING_FITTED]
     hairpins += [Hairpin(apex, 0.15) for apex in fitted_apices()]
     print("Fitting to", ", ".join(f"{each.molecule.name} {each.molecule.sequence}" for each in hairpins))
-    history = [np.array(list(GUESSES.values()))]
+    weights = np.array(list(GUESSES.values()))
     with ThreadPoolExecutor(2) as pool, threadpool_limits(1):
         for iteration in range(ITERATIONS):
-            weights = history[-1]
             samples = list(pool.map(Hairpin.sample, hairpins, [weights] * len(hairpins), [iteration] * len(hairpins)))
             bounds = [(-LARGEST_STEP, LARGEST_STEP)] * len(weights)
             change = minimize(loss, 0 * weights, (weights, hairpins, samples), bounds=bounds).x
-            history.append(weights * np.exp(change))
+            weights = weights * np.exp(change)
             print(
                 "log odds",
                 *(f"{log_odds(each, 0 * change):.1f}" for each in samples),
                 "->",
-                *history[-1].round(2),
+                *weights.round(2),
                 flush=True,
             )
-    for path, value, reference in zip(
-        GUESSES, np.exp(np.log(history[-AVERAGED:]).mean(axis=0)), REFERENCE, strict=True
-    ):
+    for path, value, reference in zip(GUESSES, weights, REFERENCE, strict=True):
         print(
-            f"{path} = {value:.3g}"
-            + (" (within 15% of the reference: keep that)" if abs(np.log(value / reference)) < 0.15 else "")
+            f"{path} = {value:.2f}", "(within 8% of the reference: keep that)" * bool(abs(value / reference - 1) < 0.08)
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import string
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING

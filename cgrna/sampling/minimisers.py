@@ -28,7 +28,7 @@ PARTING_ITERATIONS = 100
 
 def energy_and_forces(block: Block, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     block.positions[:] = positions
-    return block.total_energy(), block.forces()
+    return block.energy_and_forces(rebuild=True)
 
 
 @contextmanager

@@ -38,10 +38,10 @@ _LABELS = {"pair_fraction": "fraction of pairs", "rmsd_A": "RMSD (Å)", "rg_A": 
 
 
 def _usual_steps(model: Model, method: str) -> int:
-    """A minute or two on two cores, for up to about 40 nucleotides."""
+    """A minute or two on two cores, for a hairpin or a small pseudoknot."""
     if method == "basin-hopping":
-        return 1000
-    return int(np.clip(round(50 / len(model.molecule), 1), 1, 4) * 1e6) if pairs_freely(model) else 2_000_000
+        return 600 if pairs_freely(model) else 200
+    return 1_500_000 if pairs_freely(model) else 2_000_000
 
 
 def fold(
