@@ -18,11 +18,12 @@ for native in [load_molecule(structure(name)) for name in ("2koc.pdb", "1zih.pdb
     atoms = np.array([(a.atoms[name], b.atoms[name]) for a, b in both for name in a.atoms if name in b.atoms])
     predicted = set(load_molecule(native.sequence, pairs=result["dot_bracket"]).canonical_pairs)
     wanted = set(native.canonical_pairs)
+    in_atoms = len(wanted & set(result["best"].canonical_pairs))
     cells = [
         native.name,
         len(native),
         f"{dot_bracket(native)} {result['dot_bracket']}",
-        f"{len(predicted & wanted)} of {len(wanted)} ({len(wanted & set(result['best'].canonical_pairs))} in the atoms)",
+        f"{len(predicted & wanted)} of {len(wanted)} ({in_atoms} in the atoms)",
         len(predicted - wanted),
         f"{rmsd(atoms[:, 0], atoms[:, 1]):.1f}",
         result["folded_trajectories"],

@@ -51,7 +51,7 @@ for label, hairpins in {"fitted": MELTING_FITTED, "kept out": MELTING_KEPT_OUT}.
         result = common.cgrna("melt", sequence, "--pairs", pairs, *options)
         [at] = result["conditions"]
         print(
-            f"{sequence} ({label}), {salt} M: Tm {common.estimate(at, 'tm', 'C')}, stem midpoint {at['stem_midpoints_C'][0]}, "
-            f"measured {measured}; {common.verdict(result)}",
+            f"{sequence} ({label}), {salt} M: Tm {common.estimate(at, 'tm', 'C')}, "
+            f"stem midpoint {at['stem_midpoints_C'][0]}, measured {measured}; {common.verdict(result)}",
             flush=True,
         )
