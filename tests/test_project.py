@@ -12,7 +12,9 @@ import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["compiler", "structure", "topology", "energy", "sampling", "analysis", "runs", "report", "workflows", "cli"]
+LAYERS = [
+    "compiler", "structure", "topology", "energy", "saxs", "sampling", "analysis", "runs", "report", "workflows", "cli",
+]  # fmt: skip
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -19,9 +19,12 @@ Shape = TypeVar("Shape", bound=Interactions)
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """`device` says where its blocks are computed."""
+
     force_field: ForceField
     topology: Topology
     terms: dict[str, Interactions]
+    device: str = "cpu"
 
     @property
     def molecule(self) -> Molecule:

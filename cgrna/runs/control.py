@@ -17,10 +17,12 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from cgrna.errors import InputError, Interrupted
+from cgrna.sampling.portable import Portable
 
 SECONDS_PER_SEGMENT = 10.0
 
 Task = TypeVar("Task")
+Mover = TypeVar("Mover", bound=Portable)
 Outcome = TypeVar("Outcome")
 
 
@@ -41,6 +43,10 @@ class Control:
 
     def map(self, work: Callable[[Task], Outcome], tasks: Iterable[Task]) -> list[Outcome]:
         return list(self._pool.map(work, tasks))
+
+    def advance(self, work: Callable[[Mover], Outcome], movers: Iterable[Mover]) -> list[Outcome]:
+        """Like `map`, for work that changes what it is given."""
+        return self.map(work, movers)
 
     def show(self, stage: str, done: float, seconds_left: float | None) -> None:
         if self._bar:

@@ -14,6 +14,7 @@ import numpy as np
 
 from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
+from cgrna.energy.devices import checked_device
 from cgrna.energy.forcefield import Dynamics, force_field_from, read_force_field
 from cgrna.energy.model import Model, build_model
 from cgrna.energy.restraint_file import distance_restraints, read_restraints
@@ -71,10 +72,7 @@ def read_request(source: str | Path, options: Any, allowed: type = RunOptions, u
     """`unpaired_model` is the default model for an input that has no base pairs."""
     if unknown := sorted(set(options) - set(allowed.__annotations__)):
         raise TypeError(f"Unexpected keyword argument {unknown[0]!r}.")
-    if options.get("device", "cpu") != "cpu":
-        raise InputError(
-            f"This version of cgrna runs on the CPU alone, not on {options['device']!r}. Use --device cpu."
-        )
+    device = checked_device(options.get("device", "cpu"))
     if options.get("out") is not None:
         check_vacant(Path(options["out"]))
     reading = {name: options.get(name) for name in ("pairs", "chain", "five_prime", "hydrogen_bonds")}
@@ -88,7 +86,8 @@ def read_request(source: str | Path, options: Any, allowed: type = RunOptions, u
     if options.get("restraints") is not None:
         topology = Topology(molecule, force_field_from(recipe["force_field"]).mapping)
         recipe["restraints"] = read_restraints(options["restraints"], topology)
-    return Request(str(source), options, name, recipe, model_of(molecule, recipe, options.get("terms", ())))
+    model = replace(model_of(molecule, recipe, options.get("terms", ())), device=device)
+    return Request(str(source), options, name, recipe, model)
 
 
 def model_of(molecule: Molecule, recipe: Mapping[str, Any], terms: Sequence[Interactions]) -> Model:
@@ -185,8 +184,10 @@ def stored_model(folder: RunFolder, terms: Sequence[Interactions] = ()) -> Model
 
 
 @contextmanager
-def reopened_job(folder: RunFolder, terms: Sequence[Interactions], threads: int | None) -> Iterator[Job]:
-    model = stored_model(folder, terms)
+def reopened_job(
+    folder: RunFolder, terms: Sequence[Interactions], threads: int | None, device: str = "cpu"
+) -> Iterator[Job]:
+    model = replace(stored_model(folder, terms), device=checked_device(device))
     stored, given = folder.record["added_terms"], _signatures(model, terms)
     if stored.keys() != given.keys() or not all(np.isclose(given[name], stored[name]) for name in stored):
         raise InputError(

@@ -87,7 +87,7 @@ def resume(
     steps: Annotated[int | None, typer.Option(help="For run and fold: a new total length.", metavar="N")] = None,
     tm_error: Annotated[float | None, typer.Option(help="For melt: a new accuracy.", metavar="DEGREES")] = None,
     max_time: Annotated[str | None, typer.Option(help="For melt: a new total time.", metavar="TIME")] = None,
-    as_json: opt.Json = False, threads: opt.Threads = None,
+    as_json: opt.Json = False, threads: opt.Threads = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
     """Continue a run that was stopped, or extend one that finished."""
     execute("resume.resume", locals(), needs_folder=False)
