@@ -15,10 +15,19 @@ from cgrna.sampling.langevin import Langevin
 
 # A block of 16 costs about as much as four lone replicas, so up to three left over run alone.
 MOST_LONE_REPLICAS = 3
+MOST_GPU_REPLICAS = 1024  # several for each multiprocessor of a large card
 
 
-def deal(replicas: range) -> list[range]:
-    """The replicas of each block."""
+def deal(replicas: range, device: str = "cpu") -> list[range]:
+    """The replicas of each block on `device`, which is `Model.device`.
+
+    A block is the smallest piece of work worth a thread or a worker, and an `Ensemble` made for one of these
+    ranges holds exactly one. It has 16 replicas or one on a CPU. A GPU is idle without hundreds, so there it has up
+    to 1024. Noise depends on a replica's number and not on its block, so a checkpoint that is kept by replica
+    can be dealt anew on another device.
+    """
+    if device != "cpu":
+        return [replicas[start : start + MOST_GPU_REPLICAS] for start in range(0, len(replicas), MOST_GPU_REPLICAS)]
     blocks = [replicas[start : start + LANES] for start in range(0, len(replicas), LANES)]
     if len(blocks[-1]) <= MOST_LONE_REPLICAS:
         blocks[-1:] = [range(replica, replica + 1) for replica in blocks[-1]]
