@@ -54,6 +54,7 @@ class RunOptions(ModelOptions, total=False):
     timestep_fs: float | None
     seed: int | None
     threads: int | None
+    cluster: Any  # the address of a Dask scheduler, or a dask.distributed.Client
     out: str | Path | None
 
 
