@@ -18,6 +18,10 @@ def evaluate(outputs: list[Scalar], look_up: Callable[[Place], Any]) -> list[Any
         for node in in_order(outputs):
             if node.operation == "input":
                 values[node.key] = look_up(node.value)
+            elif node.operation == "look_up":
+                table, cell = look_up(node.value), np.asarray(values[node.operands[0].key]).astype(int)
+                replicas = (np.arange(table.shape[1]),) if node.value.kind == "cell" else ()
+                values[node.key] = table[cell, *replicas, node.value.axis]
             elif node.operands:
                 operands = (values[operand.key] for operand in node.operands)
                 values[node.key] = OPERATIONS[node.operation](*operands)
@@ -48,10 +52,11 @@ def evaluate_rows(outputs: list[Scalar], rows: np.ndarray, arrays: Mapping[str, 
 
 def run(kernel: Kernel, rows: np.ndarray, arrays: Mapping[str, np.ndarray]) -> None:
     """Do to `arrays` what the compiled kernel would."""
-    values = evaluate_rows(list(kernel.outputs.values()), rows, arrays)
-    for place, value in zip(kernel.outputs, values, strict=True):
+    values = evaluate_rows(kernel.roots, rows, arrays)
+    for place, value in zip(kernel.outputs, values, strict=False):
         target = arrays[place.name]
-        per_row = np.broadcast_to(value, (len(rows), target.shape[-1]))
+        replicas = target.shape[1 if place.kind in ("tally", "put") else -1]
+        per_row = np.broadcast_to(value, (len(rows), replicas))
         match place.kind:
             case "add":
                 np.add.at(target[:, place.axis], rows[:, place.slot], per_row)
@@ -61,3 +66,8 @@ def run(kernel: Kernel, rows: np.ndarray, arrays: Mapping[str, np.ndarray]) -> N
                 target[:] = per_row.sum(axis=0)
             case "row":
                 target[: len(rows)] = per_row
+            case "tally" | "put":
+                cells = np.broadcast_to(values[len(kernel.outputs)], per_row.shape).astype(int), np.arange(replicas)
+                if place.kind == "put":
+                    target[*cells, place.axis] = 0
+                np.add.at(target[..., place.axis], cells, per_row)

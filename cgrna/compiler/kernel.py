@@ -6,15 +6,17 @@ laid out or how the work is spread over vector lanes or threads.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
 from typing import Literal, NamedTuple
 
 from cgrna.compiler.geometry import Vector
-from cgrna.compiler.graph import Scalar, in_order
+from cgrna.compiler.graph import Number, Scalar, in_order, lift, maximum, minimum
 
 KINDS = 16  # a table has this many columns, stored row by row
+CELL = 4  # a cell holds this many numbers, such as the coefficients of a cubic
 
 Kind = Literal[
     # read
@@ -25,11 +27,15 @@ Kind = Literal[
     "replica",  # a number per replica
     "replica_word",  # a 32-bit word per replica
     "bead_index",  # the index of the bead in `slot`, as a word
+    "cell",  # number `axis` of a computed cell, in a [cell, replica, 4] array; see `look_up`
+    "shared_cell",  # the same in a [cell, 4] array, which all replicas share
     # written
     "add",  # added to a field; a bead may occur in many rows
     "store",  # replaces a field; each bead occurs in one row
     "sum",  # summed over the rows, replacing a number per replica
     "row",  # kept for each row and replica
+    "tally",  # added to number `axis` of the kernel's `cell`, in a [cell, replica, 4] array
+    "put",  # replaces that number; each cell occurs in one row
 ]
 
 
@@ -54,8 +60,23 @@ def write_vector(kind: Kind, name: str, vector: Vector, slot: int = 0) -> dict[P
     return {Place(kind, name, slot, axis): component for axis, component in enumerate(vector)}
 
 
+def clamped_cell(cell: Number, count: Number) -> Scalar:
+    """A whole number brought within a table of `count` cells. NaN gives the first."""
+    return minimum(maximum(cell, 0), lift(count) - 1)
+
+
+def look_up(name: str, cell: Number, count: Number, shared: bool = False) -> list[Scalar]:
+    """The numbers in one of a table's `count` cells. They count as constants in derivatives."""
+    kind: Kind = "shared_cell" if shared else "cell"
+    return [Scalar("look_up", (clamped_cell(cell, count),), Place(kind, name, 0, axis)) for axis in range(CELL)]
+
+
+def write_cell(kind: Kind, name: str, numbers: Sequence[Number]) -> dict[Place, Scalar]:
+    return {Place(kind, name, 0, axis): lift(numbers[axis]) for axis in range(CELL)}
+
+
 def places_read(outputs: list[Scalar]) -> list[Place]:
-    return [node.value for node in in_order(outputs) if node.operation == "input"]
+    return [node.value for node in in_order(outputs) if node.operation in ("input", "look_up")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +84,17 @@ class Kernel:
     """`outputs` computed for rows of `slots` beads.
 
     `active`, if given, is a comparison that is false only where every output is zero. An emitter
-    may use it to skip work.
+    may use it to skip work. `cell` is a `clamped_cell`, for outputs of the kinds "tally" and "put".
     """
 
     slots: int
     outputs: dict[Place, Scalar]
     active: Scalar | None = None
+    cell: Scalar | None = None
 
     @property
     def roots(self) -> list[Scalar]:
-        return [*self.outputs.values(), *([] if self.active is None else [self.active])]
+        return [*self.outputs.values(), *(root for root in (self.cell, self.active) if root is not None)]
 
     @cached_property
     def arrays(self) -> list[str]:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
+from cgrna.compiler.kernel import CELL
+
 LANES = 16
 ALIGNMENT = 64
 # Tables are padded by this many rows, so that a kernel may always take a whole vector of them.
@@ -41,6 +43,9 @@ class Layout:
 
     def per_row(self, rows: int) -> np.ndarray:
         return aligned_zeros((rows + ROW_PADDING, self.replicas), self.dtype)
+
+    def cells(self, count: int, shared: bool = False) -> np.ndarray:
+        return aligned_zeros((count, CELL) if shared else (count, self.replicas, CELL), self.dtype)
 
     def column(self, values: np.ndarray) -> np.ndarray:
         """Values per row or per bead, padded. Kinds, which are whole numbers, stay so."""

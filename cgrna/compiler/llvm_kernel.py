@@ -6,10 +6,11 @@ and of each of `Kernel.arrays`. A vector holds several rows times the layout's r
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import groupby
 
 from cgrna.compiler.graph import Scalar, apply, in_order, rewrite
-from cgrna.compiler.kernel import KINDS, Kernel, Place
+from cgrna.compiler.kernel import CELL, KINDS, Kernel, Place
 from cgrna.compiler.layout import Layout
 from cgrna.compiler.llvm_vectors import VectorWriter
 from cgrna.compiler.polynomials import polynomial_rules
@@ -28,7 +29,7 @@ class _Loop(VectorWriter):
         super().__init__(layout.dtype, rows_at_once * layout.replicas)
         self.layout, self.rows = layout, rows_at_once
         self.values: dict[bytes, str] = {}
-        self.transposed: dict[tuple[str, int], str] = {}
+        self.transposed: dict[tuple[str, int | str], str] = {}
         rules = polynomial_rules(layout.dtype) | {"sqrt": lambda x: x * apply("rsqrt", x)}
         roots = rewrite(kernel.roots, rules)
         outputs = dict(zip(kernel.outputs, roots, strict=False))
@@ -48,6 +49,8 @@ class _Loop(VectorWriter):
             self.skip_unless(*self.compute(roots[-1:]))
         values = dict(zip(outputs, self.compute(list(outputs.values())), strict=True))
         self.write_fields(values)
+        if kernel.cell is not None:
+            self.write_cells(values, *self.compute([roots[len(outputs)]]))
         for place, value in values.items():
             if place.kind == "sum":
                 self.accumulate(sums[place], value, count)
@@ -78,8 +81,12 @@ class _Loop(VectorWriter):
         for node in in_order(outputs):
             if node.key not in self.values:
                 operands = [self.values[operand.key] for operand in node.operands]
-                is_input = node.operation == "input"
-                self.values[node.key] = self.read(node.value) if is_input else self.operation(node, operands)
+                if node.operation == "look_up":
+                    self.values[node.key] = self.read_cell(node.value, *operands)
+                elif node.operation == "input":
+                    self.values[node.key] = self.read(node.value)
+                else:
+                    self.values[node.key] = self.operation(node, operands)
         return [self.values[output.key] for output in outputs]
 
     def read(self, place: Place) -> str:
@@ -131,10 +138,38 @@ class _Loop(VectorWriter):
         if self.layout.replicas > 1:
             return self.load_rows(self.field_addresses(*place[1:]), self.layout.replicas)
         # Loading whole beads and transposing them is faster than three gathers.
-        key = place.name, place.slot
+        return self.transpose((place.name, place.slot), lambda: self.field_addresses(*place[1:3], 0), place.axis)
+
+    def transpose(self, key: tuple[str, int | str], addresses: Callable[[], list[str]], axis: int) -> str:
+        """One of the four numbers at each lane's address. They are loaded once for each `key`."""
         if key not in self.transposed:
-            self.transposed[key] = self.load_rows(self.field_addresses(*key, 0), 4)
-        return self.pick(self.transposed[key], self.float, 4 * self.rows, range(place.axis, 4 * self.rows, 4))
+            self.transposed[key] = self.load_rows(addresses(), 4)
+        return self.pick(self.transposed[key], self.float, 4 * self.width, range(axis, 4 * self.width, 4))
+
+    def interleave(self, a: str, b: str, c: str, d: str) -> str:
+        """The first lane of each of four vectors, then the second of each, and so on."""
+        lane_by_lane = [axis * self.width + lane for lane in range(self.width) for axis in range(4)]
+        halves = self.join([a, b], self.width), self.join([c, d], self.width)
+        return self.shuffle(*halves, self.float, 2 * self.width, lane_by_lane)
+
+    def cell_addresses(self, place: Place, cell: str) -> list[str]:
+        replicas = 1 if place.kind == "shared_cell" else self.layout.replicas
+        template = "$a = fptosi {F} {0} to {W}\n$ = mul {W} $a, splat (i32 {1})"
+        offsets, addresses = self.write(template, cell, CELL * replicas), []
+        for lane in range(self.width):
+            offset = self.write("$a = extractelement {W} {0}, i32 {1}\n$ = zext i32 $a to i64", offsets, lane)
+            first = self.address(self.arrays[place.name], self.float, offset)
+            addresses.append(self.address(first, self.float, CELL * (lane % replicas)))
+        return addresses
+
+    def read_cell(self, place: Place, cell: str) -> str:
+        return self.transpose((place.name, cell), lambda: self.cell_addresses(place, cell), place.axis)
+
+    def write_cells(self, values: dict[Place, str], cell: str) -> None:
+        places = sorted(place for place in values if place.kind in ("tally", "put"))
+        for first, *others in (group for _, (*group,) in groupby(places, key=lambda place: place[:2])):
+            numbers = self.interleave(*(values[place] for place in (first, *others)))
+            self.write_parts(self.cell_addresses(first, cell), numbers, CELL, first.kind == "tally")
 
     def write_fields(self, values: dict[Place, str]) -> None:
         places = sorted(place for place in values if place.kind in ("add", "store"))
@@ -144,16 +179,16 @@ class _Loop(VectorWriter):
             return
         for _, components in groupby(places, key=lambda place: place[:3]):
             x, y, z = components
-            xy = self.join([values[x], values[y]], self.rows)
-            z0 = self.join([values[z], "zeroinitializer"], self.rows)
-            bead_by_bead = [axis * self.rows + row for row in range(self.rows) for axis in range(4)]
-            self.write_rows(x, self.shuffle(xy, z0, self.float, 2 * self.rows, bead_by_bead), 4)
+            self.write_rows(x, self.interleave(values[x], values[y], values[z], "zeroinitializer"), 4)
 
     def write_rows(self, place: Place, vector: str, count: int) -> None:
-        """Write one row after another, since two rows may name the same bead."""
-        for row, address in enumerate(self.field_addresses(*place[1:])):
-            part = self.pick(vector, self.float, count * self.rows, range(row * count, (row + 1) * count))
-            if place.kind == "add":
+        self.write_parts(self.field_addresses(*place[1:]), vector, count, place.kind == "add")
+
+    def write_parts(self, addresses: list[str], vector: str, count: int, adding: bool) -> None:
+        """Write `count` numbers to one address after another, since two may be the same."""
+        for index, address in enumerate(addresses):
+            part = self.pick(vector, self.float, count * len(addresses), range(index * count, (index + 1) * count))
+            if adding:
                 old = self.load(address, self.float, count)
                 part = self.write("$ = fadd contract nsz <{0} x {float}> {1}, {2}", count, old, part)
             self.store(address, part, count)

@@ -59,6 +59,8 @@ def _toolchain() -> bytes:
 def _rows_at_once(kernel: Kernel, layout: Layout) -> int:
     """A short formula is one chain of dependent instructions, which AVX-512's 32 registers have room
     to interleave for several rows. A long one has parallel work of its own, and would only spill."""
+    if kernel.cell is not None:
+        return 1  # so that no padding row is ever written to a cell
     if layout.replicas == 1:
         return LANES if layout.dtype == "float32" else LANES // 2
     if layout.dtype != "float32" or "+avx512f" not in _processor()[1]:

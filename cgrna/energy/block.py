@@ -20,9 +20,11 @@ from cgrna.energy.kernels import (
     frame_kernel,
     pull_on,
     row_kernel,
+    table_force_kernels,
 )
 from cgrna.energy.model import Model
 from cgrna.energy.neighbours import NeighbourList
+from cgrna.energy.tabulated import PairTables
 from cgrna.energy.term import CollectiveInteractions, Frames, Interactions, PairInteractions, TupleInteractions, is_slow
 
 Arrays = Mapping[str, np.ndarray]
@@ -44,6 +46,7 @@ class Block:
         for name, value in {"temperature": temperature, "salt": salt, "interval": 1, "alarm": 0}.items():
             self.arrays[name][:] = value
         self._neighbours: dict[PairInteractions, NeighbourList] = {}
+        self._tables: dict[PairTables, tuple[list[RowTable], Arrays]] = {}
         self._programs: dict[Hashable, Program] = {}
         self._results: dict[Hashable, np.ndarray] = {}
 
@@ -93,13 +96,25 @@ class Block:
         self, term: CollectiveInteractions, own: Arrays, total: np.ndarray | None
     ) -> tuple[list[Call], Arrays]:
         """Calls that work out a collective term's sums, and its energy if there is a `total` to hold it."""
-        sums = {f"sum {position}": self.layout.per_replica() for position in range(len(term.sums))}
-        parts = zip(term.sums, sums.values(), strict=True)
+        count = term.tables.sums if term.tables else len(term.sums)
+        sums = {f"sum {position}": self.layout.per_replica() for position in range(count)}
+        parts = zip(term.sums, sums.values(), strict=False)
         calls = [call for part, value in parts for call in self.energy_calls(part, value, own)]
+        if term.tables:
+            calls += self._table_calls(term.tables, term.tables.summing_kernels, sums)
         if total is not None:
             one_row = RowTable(np.zeros((1, 1)), self.beads)
             calls.append(self.bind(energy_kernel(term), one_row, {**own, **sums, "energy": total}))
         return calls, sums
+
+    def _table_calls(self, tables: PairTables, kernels: Iterable[Kernel], sums: Arrays) -> list[Call]:
+        """A kernel of two beads runs over the pairs, and any other over the cells."""
+        if tables not in self._tables:
+            columns = {name: self.layout.column(values) for name, values in tables.columns().items()}
+            rows = [RowTable(each, self.beads) for each in (np.zeros((tables.cells, 1)), tables.pairs)]
+            self._tables[tables] = rows, columns | {"cells": self.layout.cells(tables.cells)}
+        rows, own = self._tables[tables]
+        return [self.bind(kernel, rows[kernel.slots - 1], {**own, **sums}) for kernel in kernels]
 
     def energy_calls(self, term: Interactions, total: np.ndarray, own: Arrays) -> list[Call]:
         """Calls that write a term's energy to `total`, after its `preparing_calls`."""
@@ -132,6 +147,8 @@ class Block:
         if not isinstance(term, CollectiveInteractions):
             return [*calls, self._bind_term(force_kernel(term, None, total is not None), term, own)]
         summing, sums = self._sum_calls(term, {}, total)
+        if term.tables:
+            return summing + self._table_calls(term.tables, table_force_kernels(term), sums)
         return calls + summing + [self._bind_term(force_kernel(part, term), part, sums) for part in term.sums]
 
     def run(self, key: Hashable, calls: Callable[[], list[Call]], steps: int = 1) -> bool:
@@ -140,11 +157,15 @@ class Block:
             self._programs[key] = Program(calls(), self.arrays["clock"], self.arrays["alarm"])
         return self._programs[key].run(steps)
 
+    def forget_programs(self) -> None:
+        """Needed after an array is replaced by another, since programs hold the addresses of their arrays."""
+        self._programs.clear()
+
     def make_room(self) -> bool:
         """Whether the last alarm came from a full neighbour list, which now has more room."""
         grown = [neighbours.make_room() for neighbours in self._neighbours.values()]
         if any(grown):
-            self._programs.clear()
+            self.forget_programs()
         return any(grown)
 
     def measure(self, key: Hashable, shape: tuple[int, ...], calls: Callable[[np.ndarray], list[Call]]) -> np.ndarray:

@@ -57,9 +57,18 @@ def force_kernel(term: Summed, within: CollectiveInteractions | None = None, wit
     scale: Scalar | float = 1.0
     if within is not None:
         [scale] = gradient(within.energy, [collective_sum(within.sums.index(term))])
-    elif is_slow(term):
-        scale = read("replica", "interval")
+    if is_slow(term if within is None else within):
+        scale = scale * read("replica", "interval")
     return Kernel(slots, _pulls(energy, -scale) | ({Place("sum", "energy"): energy} if with_energy else {}), in_range)
+
+
+@lru_cache(maxsize=32)
+def table_force_kernels(term: CollectiveInteractions) -> tuple[Kernel, Kernel]:
+    """The first blends a term's tables, each by the energy's slope along its sum. The second adds the forces."""
+    assert term.tables is not None
+    sums = [collective_sum(position) for position in range(term.tables.sums)]
+    slopes = gradient(term.energy, sums, read("replica", "interval") if term.slow else 1.0)
+    return term.tables.blend_kernel(slopes), Kernel(2, _pulls(term.tables.blended_value(), -1.0))
 
 
 def pull_on(field: str) -> str:

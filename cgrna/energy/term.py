@@ -18,6 +18,7 @@ import numpy as np
 from cgrna.compiler.geometry import Vector, distance
 from cgrna.compiler.graph import Number, Scalar, lift
 from cgrna.compiler.kernel import KINDS, read, read_vector
+from cgrna.energy.tabulated import PairTables
 from cgrna.errors import InputError
 
 CONDITIONS = ("temperature", "salt")
@@ -92,19 +93,21 @@ class PairInteractions:
 
 @dataclass(frozen=True, eq=False)
 class CollectiveInteractions:
-    """A traced function of the sums of other interactions."""
+    """A traced function of the sums of other interactions, or of the many sums of one `PairTables`."""
 
     name: str
     term: Term
     energy: Scalar
     sums: tuple[TupleInteractions | PairInteractions, ...]
+    slow: bool = False
+    tables: PairTables | None = None
 
 
 Interactions = TupleInteractions | PairInteractions | CollectiveInteractions
 
 
 def is_slow(term: Interactions) -> bool:
-    return isinstance(term, PairInteractions) and term.slow
+    return not isinstance(term, TupleInteractions) and term.slow
 
 
 class Term:
@@ -214,13 +217,22 @@ class CollectiveTerm(Term):
     """An energy that depends on sums. Each positional argument is the total of other interactions."""
 
     def of(
-        self, *sums: TupleInteractions | PairInteractions, name: str = "", **parameters: Any
+        self, *sums: TupleInteractions | PairInteractions, name: str = "", slow: bool = False, **parameters: Any
     ) -> CollectiveInteractions:
+        """A `slow` term is so smooth that dynamics may apply it only every few steps."""
         totals = [collective_sum(position) for position in range(len(sums))]
+        return CollectiveInteractions(name or self.name, self, self._energy(totals, parameters), sums, slow)
+
+    def of_tables(self, tables: PairTables, *, slow: bool = False, **parameters: Any) -> CollectiveInteractions:
+        """The term's one positional argument is then the list of all the sums."""
+        totals = [collective_sum(position) for position in range(tables.sums)]
+        return CollectiveInteractions(self.name, self, self._energy([totals], parameters), (), slow, tables)
+
+    def _energy(self, totals: list[Any], parameters: dict[str, Any]) -> Scalar:
         energy, columns = self._trace(totals, parameters, per_replica)
         if columns:
             raise InputError(f"Each parameter of the collective term {self.name} must be one number.")
-        return CollectiveInteractions(name or self.name, self, energy, sums)
+        return energy
 
 
 def collective_sum(position: int) -> Scalar:

@@ -11,7 +11,7 @@ from cgrna import maths
 from cgrna.compiler import interpreter
 from cgrna.compiler.derivatives import gradient
 from cgrna.compiler.graph import in_order, word
-from cgrna.compiler.kernel import Kernel, Place, read, read_vector, write_vector
+from cgrna.compiler.kernel import Kernel, Place, clamped_cell, look_up, read, read_vector, write_cell, write_vector
 from cgrna.compiler.layout import Layout, RowTable, aligned_zeros
 from cgrna.compiler.noise import normal_vector, threefry
 from cgrna.compiler.program import Program, bind
@@ -180,3 +180,29 @@ def test_the_cache_follows_the_formula_and_the_processor_and_survives_damage(tmp
     run_script(tmp_path, 3.0, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
     assert len(list(tmp_path.iterdir())) == 3
     run_script(entry / "not a folder", 2.0)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS, ids=str)
+def test_cells_are_read_and_tallied_where_each_replica_says(layout):
+    """Cells outside the table, and cells that are not a number, are brought within it."""
+    rng = np.random.default_rng(4)
+    x = np.append(rng.integers(-3, 12, 36), np.nan)
+    arrays = {"x": layout.column(x), "shift": layout.per_replica(), "out": layout.per_row(len(x))}
+    arrays |= {"own": layout.cells(9), "common": layout.cells(9, shared=True), "histogram": layout.cells(9)}
+    for name in ("own", "common"):
+        arrays[name][:] = rng.integers(100, size=arrays[name].shape)
+    arrays["shift"][:] = np.arange(layout.replicas) % 3
+    cell = X + read("replica", "shift")
+    reading = Kernel(1, {Place("row", "out"): look_up("own", cell, 9)[1] + look_up("common", cell, 9, shared=True)[3]})
+    tallying = Kernel(1, write_cell("tally", "histogram", [1, 2, 3, 4]), cell=clamped_cell(cell, 9))
+    interpreted = {name: values.copy() for name, values in arrays.items()}
+    for kernel in (reading, tallying):
+        run_compiled(kernel, layout, np.zeros((len(x), 1)), 1, arrays)
+        interpreter.run(kernel, np.zeros((len(x), 1), int), interpreted)
+    cells = np.nan_to_num(x[:, None] + arrays["shift"]).clip(0, 8).astype(int)
+    counts = (cells == np.arange(9)[:, None, None]).sum(axis=1)
+    for result in (arrays, interpreted):
+        assert (
+            result["out"][: len(x)] == arrays["own"][cells, np.arange(layout.replicas), 1] + arrays["common"][cells, 3]
+        ).all()
+        assert (result["histogram"] == counts[..., None] * [1, 2, 3, 4]).all()
