@@ -1,0 +1,184 @@
+"""Measured curves as beamlines, SASBDB, ATSAS, RAW, FoXS and spreadsheets write them.
+
+read_curve(path, unit=None, model_rg=None) -> Curve
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cgrna.csv_input import SEPARATORS, Cell, check_decimal_marks, split_cells
+from cgrna.errors import InputError
+from cgrna.saxs.curve import Curve
+from cgrna.saxs.q_units import SPELLED, TO_INVERSE_ANGSTROM, likely_unit, parse_unit, stated_unit
+from cgrna.structure.text import read_text
+
+FEWEST_POINTS = 8
+LARGEST_Q = 6.0  # 1/Å
+
+_SAMPLED_LINES = 200
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+_GNOM_HEADING = re.compile(r"\s*S\s+J EXP\s+ERROR\s+J REG")
+_BRACKETED = re.compile(r"\([^)]*\)|\[[^\]]*\]")
+_COLUMN_NAMES = (
+    re.compile(r"[qs](|_.*|/.*| .*)|scattering.vector.*"),
+    re.compile(r"(exp.?)?(i|iq|int|intensity)(.?(exp|obs))?"),
+    re.compile(r"(i.?)?(err|sig|std|sd|uncert).*|[de]i"),
+)
+
+# The values of each line that holds at least two numbers and no words, by the line's number.
+Rows = dict[int, list[float]]
+
+
+def read_curve(path: str | Path, unit: str | None = None, model_rg: float | None = None) -> Curve:
+    """The columns q, I and, if there is one, error, with q converted to 1/Å.
+
+    Without a `unit` (1/A or 1/nm), the header or the Guinier radius decides it. `model_rg`, in Å, helps with that
+    if it is within a factor of 2.8 of the truth. The curve's notes say which unit was used, and why.
+    """
+    given = None if unit is None else parse_unit(unit)
+    lines = read_text(path).split("\n")
+    separator = max(SEPARATORS, key=lambda mark: len(_rows(lines[:: len(lines) // _SAMPLED_LINES + 1], mark)))
+    rows = _table(_rows(lines, separator), lines, path)
+    cells = (Cell(text, "") for number in rows for text in _cells(lines[number - 1], separator))
+    check_decimal_marks(cells, path)
+    header = [line for line in lines[: min(rows) - 1] if re.search(r"\w", line)]
+    curve = _curve(rows, _named_columns(header[-1] if header else "", separator, rows), path)
+    chosen, note = _unit(curve, given, stated_unit("\n".join(header)), model_rg, path)
+    curve = replace(curve, q=curve.q * TO_INVERSE_ANGSTROM[chosen], notes=(note, *curve.notes), file_unit=chosen)
+    if curve.q[-1] > LARGEST_Q:
+        raise InputError(
+            f"{path}: q reaches {curve.q[-1]:.3g} 1/Å, which no solution scattering does. "
+            "The first column must be q = 4π sin(θ)/λ, in 1/Å or 1/nm; check --q-unit too."
+        )
+    return curve
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    cells = split_cells(_FORTRAN_EXPONENT.sub("e", line.partition("#")[0]), separator)
+    return [cell.removeprefix("'") for cell in cells]  # a spreadsheet's mark for a number kept as text
+
+
+def _rows(lines: list[str], separator: str) -> Rows:
+    rows = {}
+    for number, line in enumerate(lines, start=1):
+        cells = _cells(line, separator)
+        while cells and not cells[-1]:
+            cells.pop()
+        try:
+            values = [
+                np.nan if cell.lower().lstrip("+-") in ("inf", "nan") else Cell(cell, "").number() for cell in cells
+            ]
+        except InputError:
+            continue
+        if len(values) >= 2 and not all(np.isnan(values)):
+            rows[number] = values
+    return rows
+
+
+def _table(rows: Rows, lines: list[str], path: str | Path) -> Rows:
+    """The rows of the curve. Text may come before and after them, but not among them."""
+    if heading := next((n for n, line in enumerate(lines, start=1) if _GNOM_HEADING.match(line)), None):
+        # GNOM writes five columns where there are data, and two where it extrapolates.
+        rows = {number: values for number, values in rows.items() if number > heading and len(values) == 5}
+    width, count = Counter(map(len, rows.values())).most_common(1)[0] if rows else (0, 0)
+    if count < FEWEST_POINTS:
+        raise InputError(
+            f"{path} holds no scattering curve. It needs at least {FEWEST_POINTS} lines with q, the intensity and, "
+            "if known, its error."
+        )
+    table = {number: values for number, values in rows.items() if len(values) == width}
+    for number in range(min(table), max(table)):
+        if number not in table and re.search(r"\w", lines[number - 1].partition("#")[0]):
+            raise InputError(
+                f"{path}, line {number}: {lines[number - 1].strip()[:60]!r} is not {width} numbers, as the lines "
+                "around it are. Correct or delete it. A file must hold one curve."
+            )
+    return table
+
+
+def _named_columns(heading: str, separator: str, rows: Rows) -> list[int] | None:
+    """The columns of q, I and perhaps the error, if the line above the table names them."""
+    names = split_cells(_BRACKETED.sub("", heading.lower()).lstrip("#%! "), separator)
+    if len(names) != len(next(iter(rows.values()))):
+        return None
+    q, intensity, error = ([i for i, name in enumerate(names) if kind.fullmatch(name)] for kind in _COLUMN_NAMES)
+    if len(q) != 1 or len(intensity) != 1:
+        return None
+    # A third column under a name that we do not know is judged by its values.
+    return q + intensity + (error[:1] or [2] * (q + intensity == [0, 1] and len(names) > 2))
+
+
+def _curve(rows: Rows, named: list[int] | None, path: str | Path) -> Curve:
+    numbers, table = np.array(list(rows)), np.array(list(rows.values()))
+    if named:
+        table = table[:, named]
+    else:
+        table = table[:, ~np.isnan(table).all(axis=0)]
+        is_row_count = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
+        table = table[:, int(is_row_count) :]
+    if table.shape[1] < 2:
+        raise InputError(f"{path} needs a column of q and a column of intensities.")
+    q, intensity = table[:, 0], table[:, 1]
+    errors, notes = _errors(table[:, 2], intensity) if table.shape[1] > 2 else (None, [])
+    measured = np.isfinite(q + intensity) & (errors > 0 if errors is not None else _inside_zeros(intensity))
+    if not measured.all():
+        notes.append(f"Left out {np.sum(~measured)} point(s) whose intensity or error is missing or zero.")
+    curve, numbers = Curve(q, intensity, errors, tuple(notes))[measured], numbers[measured]
+    if len(curve) < FEWEST_POINTS:
+        raise InputError(f"{path} has only {len(curve)} usable points, and a curve needs {FEWEST_POINTS}.")
+    if (np.diff(curve.q) <= 0).all():
+        curve = curve[::-1]
+    elif len(falls := np.flatnonzero(np.diff(curve.q) < 0)):
+        raise InputError(
+            f"{path}, line {numbers[falls[0] + 1]}: q falls from {curve.q[falls[0]]:g} to {curve.q[falls[0] + 1]:g}. "
+            "Give one curve, with q in the first column and in rising order."
+        )
+    if curve.q[0] < 0 or curve.q[0] == curve.q[-1]:
+        raise InputError(f"{path}: the first column must be q, which varies and is never negative.")
+    tenth = len(curve) // 10 + 1
+    if np.median(curve.intensity[:tenth]) <= max(0, np.median(curve.intensity[-tenth:])):
+        raise InputError(
+            f"{path}: the intensity does not fall from a positive value at small q. Give I(q) itself in the second "
+            "column, with the buffer subtracted, and not its logarithm, a Kratky curve or P(r)."
+        )
+    return curve
+
+
+def _inside_zeros(intensity: np.ndarray) -> np.ndarray:
+    """False for the zeros with which programs fill the ends of a curve."""
+    present = np.nan_to_num(intensity) != 0
+    return (np.cumsum(present) > 0) & (np.cumsum(present[::-1])[::-1] > 0)
+
+
+def _errors(column: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray | None, list[str]]:
+    """The third column, unless it is empty or another intensity, as in CRYSOL's .int files."""
+    usable = (column > 0) & (intensity > 0)
+    if 2 * np.sum(column > 0) < np.sum(np.nan_to_num(intensity) != 0) or not usable.any():
+        return None, ["The third column is mostly zero, negative or empty, so it was not used as errors."]
+    ratios = column[usable] / intensity[usable]
+    if np.median(ratios[: len(ratios) // 5 + 1]) > 0.5:
+        return None, ["The third column is as large as the intensity at small q, so it was not used as errors."]
+    return column, []
+
+
+def _unit(
+    curve: Curve, given: str | None, stated: str | None, model_rg: float | None, path: str | Path
+) -> tuple[str, str]:
+    """The unit, and a note on how it was chosen."""
+    if given:
+        return given, f"q was read in {SPELLED[given]}, as asked."
+    likely, reason = likely_unit(curve, model_rg)
+    if stated is None:
+        return likely, f"q was read in {SPELLED[likely]}, since {reason}. --q-unit overrides this."
+    if stated != likely and model_rg is not None:
+        raise InputError(
+            f"{path} says that q is in {SPELLED[stated]}, but {SPELLED[likely]} is more likely, since {reason}. "
+            "Say which it is with --q-unit 1/A or --q-unit 1/nm."
+        )
+    return stated, f"q was read in {SPELLED[stated]}, as the file says."

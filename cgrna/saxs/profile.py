@@ -1,0 +1,84 @@
+"""The scattering of one conformation, for any contrast of its hydration shell.
+
+atom_profile(molecule, q, hydration=True) -> Profile
+profile_of(scatterers, q, hydration=True) -> Profile, also for `beads.bead_scatterers`
+profile.intensity() -> [q] with the shell at the paper's contrast; profile.intensity(0) is without it
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cgrna.saxs.atoms import Scatterers, atom_scatterers, water_form_factor
+from cgrna.saxs.debye import BIN_WIDTH, pair_histograms, sinc_sums
+from cgrna.saxs.hydration import SHELL_CONTRAST, shell_waters
+from cgrna.structure.molecule import Molecule
+
+_NEAR_ZERO = np.array([0.0, 1e-4])  # 1/Å; the two points that give I(0) and the slope there
+_BINS_PER_ANGSTROM = round(1 / BIN_WIDTH)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Eq. 12 as a polynomial in the shell contrast w.
+
+    Row n of each array is the coefficient of w**n: the pairs within the molecule, those between molecule and
+    shell, and those within the shell. `parts` runs over `q`, and `pairs` over distances in steps of 1 Å.
+    """
+
+    q: np.ndarray
+    parts: np.ndarray
+    near_zero: np.ndarray
+    pairs: np.ndarray
+
+    @property
+    def has_shell(self) -> bool:
+        return bool(self.near_zero[2, 0])
+
+    def intensity(self, contrast: float = SHELL_CONTRAST) -> np.ndarray:
+        return _at(contrast, self.parts)
+
+    def i0(self, contrast: float = SHELL_CONTRAST) -> float:
+        return float(_at(contrast, self.near_zero)[0])
+
+    def rg(self, contrast: float = SHELL_CONTRAST) -> float:
+        """The radius of gyration in Å that the curve has as q goes to zero."""
+        at_zero, beside = _at(contrast, self.near_zero)
+        return float(np.sqrt(max(3 * np.log(at_zero / beside), 0.0)) / _NEAR_ZERO[1])
+
+    def distance_distribution(self, contrast: float = SHELL_CONTRAST) -> tuple[np.ndarray, np.ndarray]:
+        """r in Å and P(r), whose integral is I(0) but for each point's own scattering."""
+        density = np.trim_zeros(_at(contrast, self.pairs), "b")
+        return np.arange(len(density)) + (1 - BIN_WIDTH) / 2, density
+
+
+def _at(contrast: float, coefficients: np.ndarray) -> np.ndarray:
+    return contrast ** np.arange(3) @ coefficients
+
+
+def profile_of(scatterers: Scatterers, q: np.ndarray, hydration: bool = True) -> Profile:
+    q = np.asarray(q, dtype=float)
+    every_q = np.concatenate([_NEAR_ZERO, q])
+    positions, kinds, factors = scatterers.positions, scatterers.kinds, scatterers.form_factors(every_q)
+    is_water = np.zeros(len(factors), dtype=int)
+    if hydration:
+        waters = shell_waters(positions, scatterers.shell_gap)
+        positions, kinds = np.vstack([positions, waters]), np.append(kinds, np.full(len(waters), len(factors)))
+        factors, is_water = np.vstack([factors, water_form_factor(every_q)]), np.append(is_water, 1)
+    histograms = pair_histograms(positions, kinds, len(factors))
+    first, second = np.triu_indices(len(factors))
+    products = 2 * factors[first] * factors[second]
+    power = np.arange(3)[:, None]
+    of_pairs = (is_water[first] + is_water[second] == power).astype(float)
+    of_points = (2 * is_water == power) * np.bincount(kinds, minlength=len(factors))
+    parts = of_pairs @ (products * sinc_sums(histograms, every_q)) + of_points @ factors**2
+    pairs = (of_pairs * products[:, 0]) @ histograms
+    pairs = np.add.reduceat(pairs, np.arange(0, pairs.shape[1], _BINS_PER_ANGSTROM), axis=1)
+    return Profile(q, parts[:, len(_NEAR_ZERO) :], parts[:, : len(_NEAR_ZERO)], pairs)
+
+
+def atom_profile(molecule: Molecule, q: np.ndarray, hydration: bool = True) -> Profile:
+    """The all-atom profile in solution."""
+    return profile_of(atom_scatterers(molecule), q, hydration)
