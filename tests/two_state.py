@@ -12,7 +12,7 @@ from cgrna.units import BOLTZMANN
 DH, TM, SALT_SLOPE, MODES = -60.0, 340.0, 1.0, 60
 RANGE, SALTS = (273.15, 403.15), (0.02, 1.0)
 GRID = ConditionGrid.spanning(RANGE, SALTS)
-CONTACTS = np.array([[0.001], [0.9]])  # unfolded, folded
+CONTACTS = np.array([[0.0], [1.0]])  # unfolded and folded: the ends, where the bias is that of one bin alone
 
 
 def folding_dg(temperature, salt):

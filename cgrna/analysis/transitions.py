@@ -61,14 +61,13 @@ def transitions(curves: Curves, is_duplex: bool) -> Transitions:
     """Tm is the tallest heat-capacity peak, or for a duplex the point where half the strands are bound.
 
     A strand unstacks with a broad peak of its own, so there is no Tm unless some stem melts in the range.
+    If no peak stands out of the noise, Tm is where half the molecules are folded.
     """
     temperatures = curves.temperatures
     midpoints = [crossing(temperatures, stem - 0.5) for stem in np.moveaxis(curves.stem_fractions, -1, 0)]
     tops = peaks(temperatures, curves.heat_capacity)
-    tm = np.full(len(curves.dg), np.nan)
-    if is_duplex:
-        tm = crossing(temperatures, curves.folded - 0.5)
-    elif tops and any(np.isfinite(midpoint[0]) for midpoint in midpoints):
+    tm = crossing(temperatures, curves.folded - 0.5)
+    if not is_duplex and tops and any(np.isfinite(midpoint[0]) for midpoint in midpoints):
         tm = tops[0]
     ds = -value_at(temperatures, curves.dg, tm[0], derivative=1)
     dh = value_at(temperatures, curves.dg, tm[0]) + tm[0] * ds

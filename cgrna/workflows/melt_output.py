@@ -124,6 +124,11 @@ def _warnings(analysis: MeltAnalysis, results: list[SaltResult], conditions: lis
             f"No melting transition lies between {low:g} and {high:g} C at {', '.join(salts)} M, so there is no Tm. "
             "See the fraction folded in the report, and widen --temperature-range toward the missing state."
         )
+    if salts := [f"{at.salt_M:g}" for at in conditions if at.tm_C is not None and not (at.peaks_C or analysis.duplex)]:
+        warnings.append(
+            f"At {', '.join(salts)} M no peak of the heat capacity stands out of the noise, so Tm is where half the "
+            "molecules are folded. A smaller --tm-error may bring out a peak."
+        )
     if salts := [f"{result.curves.salt:g}" for result in results if np.isnan(result.curves.dg[0]).all()]:
         warnings.append(
             f"At {', '.join(salts)} M the RNA is not mostly folded at {low:g} C, or not mostly melted at {high:g} C. "

@@ -1,5 +1,7 @@
 """The whole analysis, on samples of a model that can be solved by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
@@ -67,6 +69,13 @@ def test_error_bars_match_the_scatter_over_seeds_when_frames_are_correlated():
     for replicates in ([each.tm for each in found], [each.stem_midpoints[0] for each in found]):
         scatter = np.std([each[0] for each in replicates], ddof=1)
         assert 0.7 < scatter / np.sqrt(np.mean([standard_error(each) ** 2 for each in replicates])) < 1.35
+
+
+def test_a_stem_that_melts_without_a_peak_still_has_a_tm():
+    curves = melting().curves(0.1)
+    found = transitions(replace(curves, heat_capacity=0 * curves.heat_capacity), is_duplex=False)
+    assert found.peaks == []
+    assert_agrees(found.tm, TM, 0.3)
 
 
 def test_a_range_without_a_transition_gives_no_tm_and_no_extrapolated_dg():

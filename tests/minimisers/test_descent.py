@@ -68,7 +68,7 @@ def test_every_start_falls_to_a_stationary_point(name, space):
     minima = minimise(block, space)
     forces = block.forces().copy()
     assert minima.converged.all()
-    assert np.array_equal(block.total_energy(), minima.energy)
+    assert block.total_energy() == pytest.approx(minima.energy, abs=1e-11)  # from two kernels, which round apart
     assert np.array_equal(minima.history[0], initial)
     assert (minima.energy < initial).all()
     assert np.diff(minima.history, axis=0).max() < CUTOFF_JUMP

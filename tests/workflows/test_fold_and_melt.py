@@ -31,12 +31,12 @@ def test_folding_times_are_the_first_passages_and_heat_prevents_folding():
 
 
 def test_l8_melts_where_the_paper_says():
-    result = cgrna.melt(
-        "GAAGCCAUUGCACCGGCUUC", pairs="((((((........))))))", five_prime="triphosphate", salt=0.11, seed=1
-    )
+    """At this accuracy the tolerance is three standard errors, since a seed's numbers differ between CPUs."""
+    options = {"pairs": "((((((........))))))", "five_prime": "triphosphate", "salt": 0.11}
+    result = cgrna.melt("GAAGCCAUUGCACCGGCUUC", **options, tm_error=0.7, seed=1)
     [at] = result.conditions
     assert (result.converged, result.stopped_by, result.warnings) == (True, "accuracy", [])
-    assert at.tm_error_C <= 1
+    assert at.tm_error_C <= 0.7
     assert at.tm_C == pytest.approx(69.8, abs=2.5)
     assert at.dg37_kcal_mol == pytest.approx(-6.6, abs=0.6)
 
