@@ -24,11 +24,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import SHARED, cgrna, structure
 from cgrna.analysis.elastic.models import network_model, uniform_springs
 from cgrna.analysis.elastic.network import ElasticNetwork
-from cgrna.analysis.trajectory.bases import ermsd
 from cgrna.analysis.trajectory.coarse import CarriedRings
 from cgrna.analysis.trajectory.frames import Frames
 from cgrna.energy.forcefield import force_field_from, read_force_field
 from cgrna.report.site_files import write_sites
+from cgrna.structure.bases import ermsd
 from cgrna.structure.complexes import load_complex
 from cgrna.topology.beads import Topology
 from cgrna.topology.sites import atom_sites

@@ -8,9 +8,9 @@ from cgrna.analysis.elastic.measures import rwsip
 from cgrna.analysis.elastic.models import uniform_springs
 from cgrna.analysis.elastic.network import ElasticNetwork
 from cgrna.analysis.trajectory import clusters
-from cgrna.analysis.trajectory.bases import ermsd, stacked_bases
 from cgrna.analysis.trajectory.moments import Motion, blocks_of, mean_with_error, principal_components
 from cgrna.analysis.trajectory.periodic import made_whole
+from cgrna.structure.bases import ermsd, stacked_bases
 from cgrna.topology.superposition import rmsd
 
 RING = 1.4 * np.array([[np.cos(angle), np.sin(angle), 0] for angle in np.radians([0, 120, 240])])

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cgrna.analysis.trajectory.bases import ring_atoms, stacked_bases
 from cgrna.analysis.trajectory.frames import Contact
 from cgrna.structure.base_pairs import find_canonical_pairs, find_non_canonical_pairs
+from cgrna.structure.bases import ring_atoms, stacked_bases
 from cgrna.structure.hydrogen_bonds import find_hydrogen_bonds
 from cgrna.topology.sites import Sites
 

@@ -6,13 +6,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from cgrna.analysis.trajectory.bases import rings_of
 from cgrna.analysis.trajectory.frames import Contact
 from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
 from cgrna.energy.model import Model
 from cgrna.energy.native_pairs import NativePairs, PossiblePairs, pairs_freely
 from cgrna.errors import InputError
+from cgrna.structure.bases import rings_of
 from cgrna.structure.chemistry import BASE_ATOMS
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands

@@ -17,10 +17,10 @@ import numpy as np
 from cgrna.analysis.elastic.network import Modes
 from cgrna.analysis.shape import gyration_radius
 from cgrna.analysis.trajectory import clusters
-from cgrna.analysis.trajectory.bases import ermsd
 from cgrna.analysis.trajectory.frames import Contact, Frames, Reference, Trajectory
 from cgrna.analysis.trajectory.moments import Distances, Motion, blocks_of, mean_with_error, principal_components
 from cgrna.errors import InputError
+from cgrna.structure.bases import ermsd
 from cgrna.topology.superposition import rmsd
 
 LARGEST_SAMPLE = 1000  # frames

@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.proximity import unit
@@ -34,16 +33,24 @@ def rings_of(molecule: Molecule) -> np.ndarray:
     return np.array([[n.atoms.get(name, np.full(3, np.nan)) for name in names] for n, names in named])
 
 
+def base_axes(rings: np.ndarray) -> np.ndarray:
+    """Each base's own axes in one frame, as [nucleotide, axis, xyz]. In a helix, z points toward the 3' end."""
+    origins = rings.mean(axis=1)
+    x = unit(rings[:, 0] - origins)
+    z = unit(np.cross(x, rings[:, 1] - origins))
+    return np.stack([x, np.cross(z, x), z], axis=1)
+
+
 def _neighbours(rings: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """In one frame, the [pair, 2] bases that may lie within `reach` ellipsoids of each other.
 
     With them come where each sees the other in its own axes, as [pair, 2, xyz], and the cosine between their normals.
     """
+    from scipy.spatial import KDTree  # slow to import, and most commands never need it
+
     whole = np.flatnonzero(np.isfinite(rings).all(axis=(1, 2)))
-    origins = rings.mean(axis=1)
-    x = unit(rings[:, 0] - origins)
-    z = unit(np.cross(x, rings[:, 1] - origins))
-    axes = np.stack([x, np.cross(z, x), z], axis=1)
+    origins, axes = rings.mean(axis=1), base_axes(rings)
+    z = axes[:, 2]
     pairs = whole[KDTree(origins[whole]).query_pairs(reach * ELLIPSOID.max(), output_type="ndarray")]
     seen = np.einsum("psax,psx->psa", axes[pairs], origins[pairs[:, ::-1]] - origins[pairs])
     return pairs, seen, (z[pairs[:, 0]] * z[pairs[:, 1]]).sum(axis=1)
