@@ -1,4 +1,4 @@
-"""The hairpins that hire-folding is fitted to, and those that are kept out to test it."""
+"""The molecules that hire-folding is fitted to, and those that are kept out to test it."""
 
 import csv
 from dataclasses import replace
@@ -33,6 +33,11 @@ def library_hairpins():
         if len(molecule.strands) == 1 and closing and closing == sorted(closing, reverse=True):
             hairpins.append(molecule)
     return hairpins
+
+
+def held_folds():
+    """Larger library entries, whose pairs must hold: an internal loop, a pseudoknot and a junction."""
+    return [load_molecule(LIBRARY / f"{entry}.pdb.gz") for entry in ("1p5m", "2tpk", "3e5c")]
 
 
 def kept_out():

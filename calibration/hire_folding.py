@@ -1,21 +1,23 @@
-"""Fit the weights of hire-folding, and print them for forcefields/hire-folding.toml. Takes 8 minutes.
+"""Fit the weights of hire-folding, and print them for forcefields/hire-folding.toml. Takes 10 minutes.
 
-Each iteration samples every hairpin by biased replica exchange under the current weights. Reweighting
-then predicts the effect of a small change in the weights, and the best such change is made. The goal
-has three parts: the native structure of each library piece is likely at 300 K; each measured hairpin is
-half folded at its Tm; and each weight stays at its reference value unless it earns its change.
+The depth of the pairing wells is set so that larger folds keep their pairs at 300 K. For the other weights,
+each iteration samples every hairpin by biased replica exchange under the current weights. Reweighting then
+predicts the effect of a small change in the weights, and the best such change is made. The goal has three
+parts: the native structure of each library piece is likely at 300 K; each measured hairpin is half folded at
+its Tm; and each weight stays at its reference value unless it earns its change.
 """
 
 import copy
 from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
+from itertools import repeat
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, logsumexp
+from scipy.special import expit, logit, logsumexp
 from threadpoolctl import threadpool_limits
 
-from calibration.hairpin_sets import MELTING_FITTED, fitted_apices
+from calibration.hairpin_sets import MELTING_FITTED, fitted_apices, held_folds
 from cgrna.analysis.ladder_design import adapted_states, first_states
 from cgrna.analysis.melting_curves import stems_folded
 from cgrna.analysis.reweighting import Reweighter, Samples
@@ -23,33 +25,37 @@ from cgrna.analysis.shape import bead_rmsd
 from cgrna.energy.conditions import ConditionGrid
 from cgrna.energy.forcefield import force_field_from, read_force_field
 from cgrna.energy.model import build_model
+from cgrna.energy.native_pairs import NativePairs
 from cgrna.runs.folder import joined
+from cgrna.sampling.ensemble import Ensemble
 from cgrna.sampling.exchange import Ladder
 from cgrna.structure.load import load_molecule
 from cgrna.units import BOLTZMANN, ZERO_CELSIUS
 from cgrna.workflows.starts import input_start
 
-# Each weight's place under [terms], and a first guess. The backbone guesses make each dihedral about as
-# stiff as its spread in the library. The last is a new cosine, which tells the two wells of alpha apart.
+# Each weight's place under [terms], and a first guess. The first is the depth of the pairing wells.
+# The last is a new cosine, which tells the two wells of alpha apart.
 GUESSES = {
-    "pairing/epsilon": 2.1,
-    "pairing/plane_width": 1.5,
-    "pairing/radial_width": 1.6,
-    "pairing/weights/watson_crick_edge": 0.8,
+    "pairing/epsilon": 2.4,
+    "pairing/plane_width": 1.6,
+    "pairing/radial_width": 1.4,
+    "pairing/weights/watson_crick_edge": 0.45,
     "pairing/weights/other_edge": 0.4,
     "stacking/scale": 1.0,
     "dihedral/types/P O5 C5 R4/weight": 0.8,
-    "dihedral/types/O5 C5 R4 R1/weight": 1.5,
+    "dihedral/types/O5 C5 R4 R1/weight": 1.8,
     "dihedral/types/O5 C5 R4 P+/weight": 0.331,
-    "dihedral/types/C5 R4 P+ O5+/weight": 1.2,
-    "dihedral/types/R1 R4 P+ O5+/weight": 1.2,
-    "dihedral/types/R4 P+ O5+ C5+/cosines/1/k": 3.0,
+    "dihedral/types/C5 R4 P+ O5+/weight": 0.501,
+    "dihedral/types/R1 R4 P+ O5+/weight": 1.6,
+    "dihedral/types/R4 P+ O5+ C5+/cosines/1/k": 1.75,
 }
-ITERATIONS = 4
+ITERATIONS = 3
 ROUNDS = 800  # of exchange, per hairpin and iteration
 NATIVE_RMSD = 3.5  # Å
 LARGEST_STEP, SPARSITY, MELTING_WEIGHT, TRUST = 0.3, 0.15, 1.0, 0.15
 NUDGE = 0.05
+HELD = 0.92  # the share of their Watson-Crick pairs that the larger folds must keep in half a nanosecond
+HOLD_SLOPE = 5.0  # about how fast the log odds of that share rise with the log of the depth
 
 
 def entry(tables, path):
@@ -118,6 +124,18 @@ class Hairpin:
         return log_weights, wanted.clip(1e-6, 1 - 1e-6), slopes
 
 
+def pairs_held(molecule, weights):
+    model = build_model(molecule, force_field(weights))
+    native = NativePairs(model)
+    ensemble = Ensemble(model, model.force_field.dynamics, 0, range(16), 300, 0.15)
+    ensemble.set_field("position", input_start(model, 300, 0.15))
+    formed = []
+    for _ in range(40):
+        ensemble.advance(1000)
+        formed.append(ensemble.gather(lambda each: native.formed(each.block)))
+    return np.array(formed)[20:, :, [pair.kind == "watson-crick" for pair in native.pairs]].mean()
+
+
 def log_odds(sampled, change):
     """Of the wanted state, after each weight is multiplied by exp(change)."""
     log_weights, wanted, slopes = sampled
@@ -143,11 +161,13 @@ def main():
     with ThreadPoolExecutor(2) as pool, threadpool_limits(1):
         for iteration in range(ITERATIONS):
             samples = list(pool.map(Hairpin.sample, hairpins, [weights] * len(hairpins), [iteration] * len(hairpins)))
-            bounds = [(-LARGEST_STEP, LARGEST_STEP)] * len(weights)
+            held = np.mean(list(pool.map(pairs_held, held_folds(), repeat(weights))))
+            deeper = (logit(HELD) - logit(held)) / HOLD_SLOPE
+            bounds = [(deeper, deeper)] + [(-LARGEST_STEP, LARGEST_STEP)] * (len(weights) - 1)
             change = minimize(loss, 0 * weights, (weights, hairpins, samples), bounds=bounds).x
             weights = weights * np.exp(change)
             print(
-                "log odds",
+                f"held {held:.2f}; log odds",
                 *(f"{log_odds(each, 0 * change):.1f}" for each in samples),
                 "->",
                 *weights.round(2),
