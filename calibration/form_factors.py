@@ -21,20 +21,13 @@ from cgrna.tables import shipped_folder
 from cgrna.topology.beads import Topology
 
 Q = np.linspace(0, 1, 51)
-# The paper does not list each bead's atoms. Here a backbone atom goes to the bead that is usually nearest, and at a
-# strand's end to the second site listed.
+# A bead scatters for the atoms that place it. Most HiRE beads are placed by one atom, and the paper does not say
+# where the others go. Of eight assignments this one fitted the library best. The first nucleotide has no P bead.
 OWNERS = {
-    "hire": {
-        "P": "P O5",
-        "OP1": "P O5",
-        "OP2": "P O5",
-        "O3'": "P+ R4",
-        "C3'": "R4",
-        "O4'": "R4",
-        "C2'": "R1",
-        "O2'": "R1",
-    },
-    "tis": {"O5'": "P S", "O3'": "P+ S"},
+    "hire": dict.fromkeys(["P", "OP1", "OP2"], "P O5")
+    | dict.fromkeys(["O4'", "C3'", "O3'"], "R4")
+    | dict.fromkeys(["C2'", "O2'"], "R1"),
+    "tis": {},
 }
 HEADER = """\
 # SAXS form factors of the beads of {model}.toml, in electrons, at q in 1/Å. Do not edit: calibration/form_factors.py
