@@ -1,8 +1,19 @@
+import socket
 from pathlib import Path
 
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_protein_data_bank():
+    """PDB ids are looked up on a reserved loopback port that refuses connections, in child processes too."""
+    with socket.socket() as reserved, pytest.MonkeyPatch.context() as patch:
+        reserved.bind(("127.0.0.1", 0))
+        patch.setenv("CGRNA_PDB_URL", f"http://127.0.0.1:{reserved.getsockname()[1]}")
+        patch.setenv("no_proxy", "*")
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,7 @@ from cgrna.compiler.interpreter import evaluate_rows
 from cgrna.compiler.kernel import read_vector
 from cgrna.energy.term import TupleInteractions, tuple_term
 from cgrna.errors import InputError
+from cgrna.structure.chains import abridged
 from cgrna.topology.beads import Topology
 
 GEOMETRY = ("r0", "theta1_0", "theta2_0", "psi_0", "psi1_0", "psi2_0")
@@ -93,16 +94,16 @@ def _site_of(topology: Topology, nucleotide: int, atom: str) -> str:
 def _bead_bonds(topology: Topology, sites: dict[str, str]) -> Counter[tuple[int, ...]]:
     """The number of atomic bonds behind each row of six beads."""
     counts: Counter[tuple[int, ...]] = Counter()
+    left_out = []
     for bond in topology.molecule.hydrogen_bonds:
         ends = (bond.first, bond.first_atom), (bond.second, bond.second_atom)
         first, second = (topology.find(i, sites[_site_of(topology, i, atom)]) for i, atom in ends)
         if first and second:
             counts[first + second] += 1
         else:
-            labels = " to ".join(f"{topology.molecule.label(i)} {atom}" for i, atom in ends)
-            topology.notes.append(
-                f"Left out the hydrogen bond {labels}: the strand ends before the beads that orient it."
-            )
+            left_out.append(" to ".join(f"{topology.molecule.label(i)} {atom}" for i, atom in ends))
+    if left_out:
+        topology.notes.append(f"Left out hydrogen bonds that a strand's end cannot orient: {abridged(left_out)}.")
     return counts
 
 

@@ -12,7 +12,16 @@ import gemmi
 import numpy as np
 
 from cgrna.errors import InputError
-from cgrna.structure.residues import Position, block_with_atoms, gro_atoms, is_atom_record, is_gro, pdb_position
+from cgrna.structure.limits import check_size
+from cgrna.structure.residues import (
+    Position,
+    block_with_atoms,
+    damaged,
+    gro_atoms,
+    is_atom_record,
+    is_gro,
+    pdb_position,
+)
 from cgrna.structure.text import read_lines, read_text
 
 _SAME_PLACE = 1e-5  # Å
@@ -39,6 +48,14 @@ class AtomTable:
     def of(cls, atoms: list[_Atom], text: str) -> AtomTable:
         labels, chains, positions, b_column = zip(*atoms, strict=True) if atoms else ((), (), (), ())
         return cls(list(labels), list(chains), np.array(positions).reshape(-1, 3), list(b_column), text)
+
+    @classmethod
+    def joined(cls, tables: list[AtomTable], text: str) -> AtomTable:
+        """The copies of an assembly as one model."""
+        labels, chains, b_column = (
+            [entry for table in tables for entry in getattr(table, name)] for name in ("labels", "chains", "b_column")
+        )
+        return cls(labels, chains, np.vstack([table.positions for table in tables]), b_column, text)
 
     def rows_at(self, positions: np.ndarray, chains: list[str]) -> np.ndarray:
         """The rows of atoms that were read from this model, found by where they are.
@@ -77,8 +94,10 @@ def read_models(path: Path) -> Iterator[AtomTable]:
         return
     atoms: list[_Atom] = []
     lines: list[str] = []
+    size = 0
     for number, line in enumerate(read_lines(path), start=1):
         lines.append(line)
+        check_size(size := size + len(line), len(lines), path)
         if is_atom_record(line):
             atoms.append((f"{line[12:16]} {line[17:27]}", line[21:22], pdb_position(line, number, path), line[60:66]))
         elif line.lstrip().startswith("_atom_site."):
@@ -86,7 +105,7 @@ def read_models(path: Path) -> Iterator[AtomTable]:
             return
         elif atoms and (line.startswith(("ENDMDL", "MODEL")) or line.rstrip() == "END"):
             yield AtomTable.of(atoms, "\n".join(lines))
-            atoms, lines = [], []
+            atoms, lines, size = [], [], 0
     if atoms:
         yield AtomTable.of(atoms, "\n".join(lines))
 
@@ -96,7 +115,7 @@ def _cif_models(path: Path) -> Iterator[AtomTable]:
     try:
         table = block_with_atoms(text).find("_atom_site.", list(_CIF_COLUMNS))
     except (RuntimeError, ValueError, IndexError) as error:
-        raise InputError(f"{path} is damaged or incomplete ({error}). Export or download it again.") from None
+        raise damaged(path, error) from None
     rows = ([row[i] if row.has(i) else "" for i in range(len(_CIF_COLUMNS))] for row in table)
     for _, model in groupby(rows, key=lambda row: row[4]):
         atoms = [

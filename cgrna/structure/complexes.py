@@ -10,17 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from cgrna.errors import InputError
+from cgrna.structure.assemblies import is_assembly
 from cgrna.structure.atom_table import AtomTable, read_models
 from cgrna.structure.base_pairs import find_canonical_pairs
 from cgrna.structure.chains import abridged, advice_on_chains
-from cgrna.structure.load import names_a_file
+from cgrna.structure.load import Assemble, file_for, name_of
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.proximity import close_pairs
 from cgrna.structure.residues import SEVERAL_MODELS, Residue, read_residues
 from cgrna.structure.strands import assemble_strands, is_amino_acid, is_water, outside_nucleic_acids
+from cgrna.structure.text import read_text
 
 TOUCHING = 4.5  # Å between heavy atoms
-_WIDEST_NUCLEOTIDE = 15.0  # Å along an axis; a whole one spans at most 12
+_STRUCTURES = "a PDB, mmCIF or GRO file, or a PDB id"
 _HYDROGEN = re.compile(r"\d*[HD]")
 _HAS_B_FACTORS = re.compile(r"^(EXPDTA|_exptl\.method|_refine\.pdbx_refine_id)\s.*(X-RAY|ELECTRON|NEUTRON)", re.M)
 
@@ -42,28 +44,34 @@ class Complex:
 
 
 def load_complex(
-    source: str | Path, chain: str | None = None, ligand: str | None = None, protein: bool = False
+    source: str | Path,
+    chain: str | None = None,
+    ligand: str | None = None,
+    protein: bool = False,
+    assemble: Assemble = assemble_strands,
 ) -> Complex:
     """The RNA `chain`s of a structure file's first model, with the partners that touch them.
 
     `ligand` lists residue names. With `protein`, `chain` may also name the protein chains to keep.
     """
-    if not names_a_file(source):
-        raise InputError(f"There is no file {str(source)[:60]!r}. This needs a structure: a PDB, mmCIF or GRO file.")
-    path = Path(source)
+    path = file_for(source)
+    if path is None:
+        raise InputError(f"There is no file {str(source)[:60]!r}. This needs a structure: {_STRUCTURES}.")
+    whole = read_text(path) if is_assembly(path) else None
     models = read_models(path)
     table = next(models, None)
     if table is None:
-        raise InputError(f"{path} holds no atoms. This needs a structure: a PDB, mmCIF or GRO file.")
+        raise InputError(f"{path} holds no atoms. This needs a structure: {_STRUCTURES}.")
+    if whole is not None:
+        table = AtomTable.joined([table, *models], whole)
     residues, notes = read_residues(table.text, path)
     if SEVERAL_MODELS not in notes and next(models, None):
         notes.insert(0, SEVERAL_MODELS)
-    name, others = Path(path.name.removesuffix(".gz")).stem, outside_nucleic_acids(residues)
+    name, others = name_of(path), outside_nucleic_acids(residues)
     amino_acids = [r for r in others if protein and is_amino_acid(r) and "CA" in r.atoms and not _is_free(r, others)]
     nucleic = Counter(r.chain for r in residues) - Counter(r.chain for r in others)
     rna_chains, protein_chains = _split_chains(chain, {r.chain for r in amino_acids}, set(nucleic))
-    molecule = assemble_strands(name, residues, rna_chains, None)
-    _check_whole(molecule, path)
+    molecule = assemble(name, residues, rna_chains, None)
     rna = np.array([position for nucleotide in molecule.nucleotides for position in nucleotide.atoms.values()])
     kept_protein = _protein(amino_acids, protein_chains, rna, path) if protein else []
     ligands = _ligands(others, ligand, rna, path) if ligand is not None else []
@@ -75,15 +83,6 @@ def load_complex(
     molecule = replace(molecule, pairs=pairs, notes=(*notes, *molecule.notes))
     ligands, kept_protein = ([replace(r, atoms=_heavy_atoms(r)) for r in kind] for kind in (ligands, kept_protein))
     return Complex(molecule, ligands, kept_protein, table, advice_on_chains(molecule))
-
-
-def _check_whole(molecule: Molecule, path: Path) -> None:
-    for index, nucleotide in enumerate(molecule.nucleotides):
-        if np.ptp(list(nucleotide.atoms.values()), axis=0).max() > _WIDEST_NUCLEOTIDE:
-            raise InputError(
-                f"{path}: the atoms of {molecule.label(index)} lie far apart, as when a periodic box cuts the "
-                "molecule. Make it whole first, with `gmx trjconv -pbc whole` or cpptraj's `autoimage`."
-            )
 
 
 def _is_free(residue: Residue, others: list[Residue]) -> bool:

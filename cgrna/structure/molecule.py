@@ -58,7 +58,8 @@ class Molecule:
 
     A nucleotide is in at most one Watson-Crick or wobble pair. `hydrogen_bonds` is the whole
     network, the bonds of those pairs included. `five_prime` has one entry per strand. `notes` say
-    what was mapped, rebuilt or left out, for the user to read.
+    what was mapped, rebuilt or left out, for the user to read. `is_bare` marks a sequence whose
+    source said nothing of pairs, not even that there are none. `is_rebuilt` marks atoms built on a file's beads.
     """
 
     name: str
@@ -67,6 +68,8 @@ class Molecule:
     pairs: tuple[BasePair, ...] = ()
     hydrogen_bonds: tuple[HydrogenBond, ...] = ()
     notes: tuple[str, ...] = ()
+    is_bare: bool = False
+    is_rebuilt: bool = False
 
     def __len__(self) -> int:
         return len(self.nucleotides)

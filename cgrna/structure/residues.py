@@ -6,19 +6,21 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 
 import gemmi
 
 from cgrna.errors import InputError
+from cgrna.structure.assemblies import is_assembly, joined_copies
+from cgrna.structure.chemistry import standard_base
 
 Position = list[float]
 SEVERAL_MODELS = "The file holds several models; the first is used."
 
 _LARGEST_COORDINATE = 1e6  # Å
 _PDB_ATOM = re.compile(r"^(ATOM[ \d]{2}|HETATM)", re.MULTILINE)
-_PDB_MODEL_END = re.compile(r"^(ENDMDL|END *$)", re.MULTILINE)
+_PDB_MODEL_END = re.compile(r"^(ENDMDL|MODEL\b|END *$)", re.MULTILINE)
 _CIF_ATOMS = re.compile(r"^[ \t]*_atom_site\.", re.MULTILINE)
 _STRUCTURE_SUFFIX = re.compile(r"\.(pdb\d*|ent|cif|mmcif)(\.gz)?$", re.IGNORECASE)
 _GRO_SUFFIX = re.compile(r"\.gro(\.gz)?$", re.IGNORECASE)
@@ -43,7 +45,11 @@ class Residue:
 def is_structure(text: str, path: Path) -> bool:
     """Whether a file holds atoms, or by its name should."""
     named = _STRUCTURE_SUFFIX.search(path.name) or _GRO_SUFFIX.search(path.name)
-    return bool(named or _PDB_ATOM.search(text) or _CIF_ATOMS.search(text))
+    return bool(named or _PDB_ATOM.search(text) or is_mmcif(text))
+
+
+def is_mmcif(text: str) -> bool:
+    return "_atom_site." in text and _CIF_ATOMS.search(text) is not None
 
 
 def is_gro(path: Path) -> bool:
@@ -57,9 +63,13 @@ def is_atom_record(line: str) -> bool:
 
 def read_residues(text: str, path: Path) -> tuple[list[Residue], list[str]]:
     """The residues of a structure file in its own order, and notes on what was passed over."""
-    residues, notes = (_read_gro(text, path), []) if is_gro(path) else _read_wwpdb(text, path)
+    residues, notes = (_usable(_read_gro(text, path), path), []) if is_gro(path) else _read_wwpdb(text, path)
     if not residues:
         raise InputError(f"{path} holds no atoms. Give a PDB or mmCIF file with ATOM records.")
+    return residues, notes
+
+
+def _usable(residues: list[Residue], path: Path) -> list[Residue]:
     for residue in residues:
         for name, (x, y, z) in residue.atoms.items():
             if not abs(x) + abs(y) + abs(z) < _LARGEST_COORDINATE:
@@ -67,30 +77,48 @@ def read_residues(text: str, path: Path) -> tuple[list[Residue], list[str]]:
                     f"{path}: atom {name} of {residue} has no usable coordinates ({x:g}, {y:g}, {z:g}). "
                     "Correct or delete that atom."
                 )
-    return residues, notes
+    return residues
 
 
 def _read_wwpdb(text: str, path: Path) -> tuple[list[Residue], list[str]]:
     # gemmi counts columns in bytes, so each character has to be one.
     text = text.encode("ascii", errors="replace").decode()
+    models, count = (_cif_models if is_mmcif(text) else _pdb_models)(text, path)
     try:
-        if _CIF_ATOMS.search(text):
-            structure = gemmi.make_structure_from_block(block_with_atoms(text))
-            has_more_models = len(structure) > 1
-        else:
-            records, has_more_models = _first_pdb_model(text, path)
-            structure = gemmi.read_pdb_string(records, split_chain_on_ter=True)
+        read = [_first_conformation(model, path) for model in islice(models, None if is_assembly(path) else 1)]
     except InputError:
         raise
     except (RuntimeError, ValueError, IndexError) as error:
-        raise InputError(f"{path} is damaged or incomplete ({error}). Export or download it again.") from None
-    if not len(structure):
-        return [], []
-    notes = [SEVERAL_MODELS] if has_more_models else []
-    residues, has_alternatives = _first_conformation(structure[0], path)
-    if has_alternatives:
+        raise damaged(path, error) from None
+    if len(read) > 1:
+        residues, notes = joined_copies(residues for residues, _ in read)
+    else:
+        residues, notes = read[0][0] if read else [], [SEVERAL_MODELS] * (count > 1)
+    if any(has_alternatives for _, has_alternatives in read):
         notes.append("Some atoms have alternative locations; the first is used.")
     return residues, notes
+
+
+def damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged or incomplete ({error}). Export or download it again.")
+
+
+def _cif_models(text: str, path: Path) -> tuple[Iterator[gemmi.Model], int]:
+    try:
+        block = block_with_atoms(text)
+        _add_absent_columns(block)
+        structure = gemmi.make_structure_from_block(block)
+    except (RuntimeError, ValueError, IndexError) as error:
+        raise damaged(path, error) from None
+    return iter(structure), len(structure)
+
+
+def _add_absent_columns(block: gemmi.cif.Block) -> None:
+    """gemmi finds no atoms without these, and modelling programs leave them out."""
+    if (loop := block.find_loop("_atom_site.Cartn_x").get_loop()) is not None:
+        for name, value in (("id", "1"), ("type_symbol", "X"), ("label_alt_id", "."), ("label_asym_id", ".")):
+            if not block.find_values(f"_atom_site.{name}"):
+                loop.add_columns([f"_atom_site.{name}"], value)
 
 
 def block_with_atoms(text: str) -> gemmi.cif.Block:
@@ -119,22 +147,38 @@ def _first_conformation(model: gemmi.Model, path: Path) -> tuple[list[Residue], 
                 elif atom.has_altloc():
                     has_alternatives = True
             residues.append(residue)
-    return residues, has_alternatives
+    return _usable(residues, path), has_alternatives
 
 
-def _first_pdb_model(text: str, path: Path) -> tuple[str, bool]:
-    """The atom records of the first model, made safe for gemmi, and whether more models follow.
+def _pdb_models(text: str, path: Path) -> tuple[Iterator[gemmi.Model], int]:
+    """The models, each parsed only when it is asked for, and their number."""
+    spans, stop = [], 0
+    while atom := _PDB_ATOM.search(text, stop):
+        end = _PDB_MODEL_END.search(text, atom.start())
+        spans.append((stop, stop := end.start() if end else len(text)))
+
+    def models() -> Iterator[gemmi.Model]:
+        first_line = 1
+        for start, stop in spans or [(0, len(text))]:
+            lines = text[start:stop].split("\n")
+            yield from gemmi.read_pdb_string(_atom_records(lines, first_line, path), split_chain_on_ter=True)
+            first_line += len(lines) - 1
+
+    return models(), len(spans)
+
+
+def _atom_records(all_lines: list[str], first_line: int, path: Path) -> str:
+    """The atom records of one model, made safe for gemmi.
 
     gemmi reads a garbled coordinate as zero and merges residues whose labels coincide. So numbers
     are checked here, and a TER goes wherever a label is used a second time.
     """
-    first_atom = _PDB_ATOM.search(text)
-    end = _PDB_MODEL_END.search(text, first_atom.start()) if first_atom else None
-    stop = end.start() if end else len(text)
     lines = []
-    for number, line in enumerate(text[:stop].split("\n"), start=1):
+    for number, line in enumerate(all_lines, start=first_line):
         if is_atom_record(line):
             pdb_position(line, number, path)
+            if line[20] != " " and (base := standard_base(line[17:21].strip())):  # not a chain name of two letters
+                line = f"{line[:17]}{line[17:20] if standard_base(line[17:20].strip()) else base:>3} {line[21:]}"
             lines.append(line[:76].ljust(76))  # programs fill the element and charge columns freely
     records: list[str] = []
     seen: defaultdict[str, set[str]] = defaultdict(set)
@@ -146,7 +190,7 @@ def _first_pdb_model(text: str, path: Path) -> tuple[str, bool]:
             seen.clear()
         seen[label] |= names
         records += (line if line[21] == " " else line[:72] for line in atoms)
-    return "\n".join(records) + "\n", _PDB_ATOM.search(text, stop) is not None
+    return "\n".join(records) + "\n"
 
 
 def pdb_position(line: str, number: int, path: Path) -> Position:

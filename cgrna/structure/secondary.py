@@ -14,13 +14,19 @@ _OPENING = "([{<" + ascii_uppercase
 _CLOSING = ")]}>" + ascii_lowercase
 
 
+def is_dot_bracket(text: str) -> bool:
+    """Whether a text is a dot-bracket and nothing else, without a title or a sequence."""
+    return text.lstrip()[:1] in (".", "(", "[", "{", "<", "\N{HORIZONTAL ELLIPSIS}")
+
+
 def parse_dot_bracket(text: str, strand_lengths: Sequence[int]) -> list[tuple[int, int]]:
     """The paired indices, sorted. Pseudoknots use [], {}, <>, then Aa, Bb and so on.
 
     White space is ignored. An & may be left out, but one that is given must lie between two strands.
     Messages count positions from 1, over nucleotides only.
     """
-    parts = "".join(text.split()).split("&")
+    text = text.replace("\N{HORIZONTAL ELLIPSIS}", "...")  # what a word processor makes of three dots
+    parts = "".join(text.split()).strip("'\"").split("&")
     symbols = "".join(parts)
     for index, symbol in enumerate(symbols):
         if symbol not in "." + _OPENING + _CLOSING:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from cgrna.errors import InputError
 from cgrna.structure.chains import chain_names, select_chains
+from cgrna.structure.limits import check_length
 from cgrna.structure.molecule import BasePair, FivePrime, Molecule, Nucleotide
 from cgrna.structure.secondary import canonical_pairs_from
 
@@ -29,6 +30,7 @@ class _Record:
 
 def parse_sequence(name: str, text: str) -> Molecule:
     """An unpaired molecule with chains A, B, ... numbered from 1. Lower case and T are accepted."""
+    check_length(sum(map(text.count, "ACGUTacgut")), "The sequence")
     strands = [_END_MARK.sub("", strand) for strand in "".join(text.split()).split("&")]
     letters = "".join(strands)
     if wrong := _NOT_A_BASE.search(letters):
@@ -43,7 +45,8 @@ def parse_sequence(name: str, text: str) -> Molecule:
         for number, base in enumerate(strand.upper().replace("T", "U"), start=1)
     )
     five_prime: tuple[FivePrime, ...] = tuple("hydroxyl" for _ in strands)
-    return Molecule(name, nucleotides, five_prime, notes=("T was read as U.",) if "T" in letters.upper() else ())
+    notes = ("T was read as U.",) if "T" in letters.upper() else ()
+    return Molecule(name, nucleotides, five_prime, notes=notes, is_bare=True)
 
 
 def parse_sequence_file(name: str, text: str, *, with_pairs: bool = True) -> Molecule:
@@ -63,7 +66,7 @@ def parse_sequence_file(name: str, text: str, *, with_pairs: bool = True) -> Mol
             lines = lines[:1]
         structures.append("".join(lines))
     pairs = canonical_pairs_from("&".join(structures), molecule)
-    return replace(molecule, pairs=tuple(pairs), notes=tuple(dict.fromkeys(notes)))
+    return replace(molecule, pairs=tuple(pairs), notes=tuple(dict.fromkeys(notes)), is_bare=False)
 
 
 def _records(text: str) -> list[_Record]:

@@ -15,11 +15,14 @@ import numpy as np
 from cgrna.errors import InputError
 from cgrna.structure import chemistry
 from cgrna.structure.chains import abridged, chain_names, select_chains
+from cgrna.structure.limits import check_length
 from cgrna.structure.molecule import FivePrime, Molecule, Nucleotide
+from cgrna.structure.proximity import close_pairs
 from cgrna.structure.residues import Position, Residue
 
 LONGEST_LINK = 2.5  # Å from O3' to P; the bond is 1.6 Å, and unbonded atoms stay beyond 3 Å
 LONGEST_STRAINED_LINK = 4.5  # Å, allowed where the numbering also says that the chain goes on
+_WIDEST_NUCLEOTIDE = 15.0  # Å along an axis; a whole one spans at most 12
 _REACH_PER_BOND = 1.2  # Å along an extended backbone
 _BEFORE_LINK = ("O3'", "C3'", "C4'")
 _AFTER_LINK = ("P", "O5'", "C5'", "C4'")
@@ -62,14 +65,13 @@ def assemble_strands(name: str, residues: list[Residue], chain: str | None, five
     strands, notes = _name_chains([piece for piece in polymers if not _is_dna(piece)])
     others = _describe_others(_outside(polymers, residues), sum(map(len, dna)))
     if not strands:
-        raise InputError(
-            f"{name} holds no RNA with a sugar-phosphate backbone, only {others}. "
-            "Give an all-atom RNA structure, or a sequence."
-        )
+        cure = "DNA is not modelled. " * bool(dna) + "Give an all-atom RNA structure, or a sequence."
+        raise InputError(f"{name} holds no RNA with a sugar-phosphate backbone, only {others}. {cure}")
     if others:
         notes.append(f"Left out: {others}.")
     kept = select_chains([strand.chain for strand in strands], chain)
     strands = [strand for strand in strands if strand.chain in kept]
+    check_length(sum(len(strand.units) for strand in strands), name)
     molecule = Molecule(
         name,
         tuple(_nucleotide(unit, index, s.chain) for index, s in enumerate(strands) for unit in s.units),
@@ -143,7 +145,24 @@ def _connected_pieces(units: Iterable[_Unit]) -> list[list[_Unit]]:
             pieces[-1].append(unit)
         else:
             pieces.append([unit])
-    return pieces
+    return _rejoined(pieces)
+
+
+def _rejoined(pieces: list[list[_Unit]]) -> list[list[_Unit]]:
+    """Join pieces that are bonded but not listed in order, as when a program writes HETATM records last."""
+    tails, heads = (
+        np.array([piece[end].atoms.get(atom, [math.nan] * 3) for piece in pieces]).reshape(-1, 3)
+        for end, atom in ((-1, "O3'"), (0, "P"))
+    )
+    joined = dict(enumerate([index] for index in range(len(pieces))))  # by the first piece of each run
+    first_of = list(range(len(pieces)))  # for the last piece of each run
+    for before, after in zip(*(each.tolist() for each in close_pairs(tails, heads, LONGEST_LINK)), strict=True):
+        run = joined.get(first_of[before], [-1])
+        same_chain = pieces[before][0].residue.chain == pieces[after][0].residue.chain
+        if same_chain and run[-1] == before and after in joined and after != run[0]:
+            run += joined.pop(after)
+            first_of[run[-1]] = run[0]
+    return [[unit for index in run for unit in pieces[index]] for run in sorted(joined.values(), key=min)]
 
 
 def _is_ligand(piece: list[_Unit]) -> bool:
@@ -200,6 +219,11 @@ def _nucleotide(unit: _Unit, strand: int, chain: str) -> Nucleotide:
     positions = [tuple(unit.atoms[name]) for name in names]
     if len(set(positions)) < len(positions):
         raise InputError(f"Two atoms of {unit.residue} have the same coordinates. Delete atoms that were never placed.")
+    if max(max(axis) - min(axis) for axis in zip(*positions, strict=True)) > _WIDEST_NUCLEOTIDE:
+        raise InputError(
+            f"The atoms of {unit.residue} lie far apart. Delete any that were never placed; or, if a periodic box "
+            "cuts the molecule, make it whole with `gmx trjconv -pbc whole` or cpptraj's `autoimage`."
+        )
     atoms = dict(zip(names, np.array(positions), strict=True))
     return Nucleotide(unit.base, strand, chain, unit.residue.number, unit.residue.insertion, atoms)
 
@@ -257,7 +281,7 @@ def _describe_strands(molecule: Molecule, strands: list[_Strand]) -> list[str]:
     notes = {
         "Mapped to wwPDB names": abridged(aliases),
         "Modified nucleotides read as their parents, without the extra atoms": abridged(modified, limit=20),
-        "Chain breaks, each starting a new strand": ", ".join(breaks),
+        "Chain breaks, each starting a new strand": abridged(breaks, limit=20),
         "Overlong O3'-P links, kept as bonds": abridged(stretched),
         "Nucleotides with missing atoms": abridged(incomplete),
     }

@@ -12,9 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cgrna.errors import InputError
-
-# An mmCIF file of a whole ribosome takes some 40 MB.
-MAX_BYTES = 256 * 2**20
+from cgrna.structure import limits
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so it is tried first.
 _BYTE_ORDER_MARKS = (
@@ -26,6 +24,15 @@ _BYTE_ORDER_MARKS = (
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _SNIFFED = 4096
 _GZIP_MARK = b"\x1f\x8b"
+_LONGEST_LINE = 2**20
+_UNPACK = "is compressed, and cgrna expands only gzip, once. Unpack it first."
+_OTHER_FORMATS = {
+    rb"PK\x03\x04": "is a ZIP archive, or an Excel or Word file. Unpack it, or save it as CSV or plain text.",
+    rb"\xd0\xcf\x11\xe0": "is an Excel or Word file. Save it as CSV or plain text.",
+    rb"\{\\rtf": "is in rich text format. Save it as plain text (in TextEdit: Format, Make Plain Text).",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\x1f[\x8b\x9d]": _UNPACK,
+    rb"(?s).{257}ustar[\x00 ][0 ][0\x00]": "is a tar archive. Unpack it, and name one of its files.",
+}
 
 
 def read_text(path: str | Path) -> str:
@@ -35,9 +42,19 @@ def read_text(path: str | Path) -> str:
     cannot alter an ASCII character, so a reader that takes its data from ASCII is never misled.
     """
     path = Path(path)
-    text = _decode(_read_bytes(path), path).rstrip("\x1a")  # DOS editors end a file with Ctrl-Z
-    if "\x00" in text or _CONTROL_CHARACTER.search(text, 0, _SNIFFED):
-        raise InputError(f"{path} is a binary file. Save or export it as plain text.")
+    with _reading(path), path.open("rb") as file:
+        return text_of(file.read(limits.MOST_BYTES + 1), path)
+
+
+def text_of(content: bytes, path: str | Path) -> str:
+    """What `read_text` makes of a file's bytes. `path` is for messages."""
+    if content.startswith(_GZIP_MARK) and len(content) <= limits.MOST_BYTES:
+        with _reading(path):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.MOST_BYTES + 1)
+    _check_format(content, path)
+    limits.check_size(len(content), max(content.count(b"\n"), content.count(b"\r")), path)
+    text = _decode(content, path).rstrip("\x1a")  # DOS editors end a file with Ctrl-Z
+    _check_plain(text, path)
     for odd, plain in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\ufeff", "")):
         text = text.replace(odd, plain)
     if not text or text.isspace():
@@ -45,13 +62,29 @@ def read_text(path: str | Path) -> str:
     return text
 
 
+def _check_format(content: bytes, path: str | Path) -> None:
+    for mark, advice in _OTHER_FORMATS.items():
+        if re.match(mark, content):
+            raise InputError(f"{path} {advice}")
+
+
+def _check_plain(text: str, path: str | Path) -> None:
+    if "\x00" in text or _CONTROL_CHARACTER.search(text, 0, _SNIFFED):
+        raise InputError(f"{path} is a binary file. Save or export it as plain text.")
+
+
 def read_lines(path: Path) -> Iterator[str]:
     """The lines of a file of any size, one at a time, decoded as `read_text` would decode their ASCII."""
     with _reading(path), _opened(path) as file:
-        encoding = _wide_encoding(file.read(_SNIFFED)) or "utf-8"
+        start = file.read(_SNIFFED)
+        _check_format(start, path)
+        encoding = _wide_encoding(start) or "utf-8"
+        _check_plain(start.decode(encoding, errors="replace").rstrip("\x1a"), path)
         file.seek(0)
         with io.TextIOWrapper(file, encoding, errors="replace") as text:
-            for line in iter(lambda: text.readline(MAX_BYTES), ""):
+            for line in iter(lambda: text.readline(_LONGEST_LINE + 1), ""):
+                if len(line) > _LONGEST_LINE:
+                    raise InputError(f"{path} has a line beyond the limit of {_LONGEST_LINE:,} characters.")
                 yield line.rstrip("\n").replace("\xa0", " ").replace("\ufeff", "")
 
 
@@ -62,7 +95,7 @@ def _opened(path: Path) -> io.BufferedReader | gzip.GzipFile:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _reading(path: str | Path) -> Iterator[None]:
     try:
         yield
     except (EOFError, gzip.BadGzipFile, zlib.error):
@@ -75,20 +108,7 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot open {path}: {error.strerror}. Check its name and permissions.") from None
 
 
-def _read_bytes(path: Path) -> bytes:
-    with _reading(path), path.open("rb") as file:
-        content = file.read(MAX_BYTES + 1)
-        if content.startswith(_GZIP_MARK) and len(content) <= MAX_BYTES:
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise InputError(
-            f"{path} holds more than the limit of {MAX_BYTES // 2**20} MB of text. "
-            "Save only the part you need, such as one model."
-        )
-    return content
-
-
-def _decode(content: bytes, path: Path) -> str:
+def _decode(content: bytes, path: str | Path) -> str:
     encoding = _wide_encoding(content)
     try:
         return content.decode(encoding or "utf-8")

@@ -9,6 +9,7 @@ import numpy as np
 
 from cgrna.errors import InputError
 from cgrna.structure.bond_list import find_nucleotide
+from cgrna.structure.chains import abridged
 from cgrna.structure.molecule import Molecule
 from cgrna.topology.coordinates import mapped_positions
 from cgrna.topology.mapping import PHOSPHATE, Mapping
@@ -59,8 +60,8 @@ class Topology:
         if molecule.has_atoms:
             self.native, self.rebuilt = mapped_positions(self)
         if self.rebuilt:
-            labels = ", ".join(map(self.label, self.rebuilt[:8])) + (", ..." if self.rebuilt[8:] else "")
-            self.notes.append(f"Placed {len(self.rebuilt)} bead(s) that lack atoms by ideal geometry: {labels}.")
+            labels = abridged(map(self.label, self.rebuilt))
+            self.notes.append(f"Beads that lack atoms were placed by ideal geometry: {labels}.")
 
     def __len__(self) -> int:
         return len(self.beads)

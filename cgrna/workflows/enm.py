@@ -24,6 +24,7 @@ from cgrna.runs.files import plain
 from cgrna.runs.folder import check_vacant
 from cgrna.structure.chains import abridged
 from cgrna.structure.complexes import Complex, load_complex
+from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.topology.sites import Sites, atom_sites
 from cgrna.workflows.job import publish, whole_number
 from cgrna.workflows.result import ARRAY
@@ -139,6 +140,8 @@ def _barely_held(sites: Sites, msf: np.ndarray) -> list[str]:
 
 def _b_factors(structure: Complex, sites: Sites) -> tuple[np.ndarray | None, list[str]]:
     """Those of the beads' atoms, if they differ, and a note if they may be something else."""
+    if structure.molecule.is_rebuilt:
+        return None, []
     values = structure.table.b_factors(structure.table.rows_at(sites.positions, sites.chains))
     if len(set(values[sites.in_rna & np.isfinite(values)].tolist())) < 2:
         return None, []
@@ -185,7 +188,7 @@ def enm(
         raise InputError(f"--springs must be {', '.join(SPRING_LAWS)} or random, but is {springs!r}.")
     if springs == "random" and cutoff is not None:
         raise InputError("Random springs join every pair of beads. Leave out --cutoff.")
-    model, structure = network_model(beads), load_complex(source, chain, ligand, protein)
+    model, structure = network_model(beads), load_complex(source, chain, ligand, protein, atoms_or_beads)
     molecule, sites = structure.molecule, model.beads(structure.molecule, structure.ligands, structure.protein)
     steps, profile = sites.steps("C2"), read_profile(shape, shape_offset, molecule)
     if profile and not len(steps):

@@ -6,24 +6,34 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
+
 from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
+from cgrna.energy.model import Model
 from cgrna.report.bead_files import write_pdb
 from cgrna.report.findings import Findings, Table
 from cgrna.runs.files import write_file
 from cgrna.runs.folder import check_vacant
 from cgrna.structure.bond_list import format_hydrogen_bonds
+from cgrna.structure.chains import abridged
+from cgrna.structure.prediction import CannotPredict
 from cgrna.structure.secondary import dot_bracket
+from cgrna.topology.coordinates import helical_strands
 from cgrna.units import parse_salt, parse_temperature
-from cgrna.workflows.job import ModelOptions, publish, read_request
+from cgrna.workflows.job import ModelOptions, Request, publish, read_request
 from cgrna.workflows.result import Result
 from cgrna.workflows.starts import input_structure, open_pair_warnings
+
+LONGEST_FOLDED = 100  # nucleotides; folding a longer sequence to its pairs takes more than a few seconds
+CLASHING = 1e4  # kcal/mol per nucleotide
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class InfoResult(Result):
     """`energy` is in kcal/mol, per term and in total. `pairs` and `hydrogen_bonds` use the input's labels."""
 
+    model: str
     nucleotides: int
     sequence: str
     dot_bracket: str
@@ -40,13 +50,38 @@ class InfoResult(Result):
             "nucleotides": str(self.nucleotides),
             "sequence": self.sequence,
             "pairs": self.dot_bracket,
-            "5' end": ", ".join(self.five_prime),
-            "non-canonical pairs": ", ".join(others) or "none",
+            "5' end": abridged(self.five_prime),
+            "non-canonical pairs": abridged(others, limit=40) or "none",
             "hydrogen bonds": str(len(self.hydrogen_bonds)),
         }
-        title = f"Energy at {self.temperature_K:g} K and {self.salt_M:g} M"
-        energies = Table(title, ["term", "kcal/mol"], [[name, f"{value:9.3f}"] for name, value in self.energy.items()])
+        title = f"Energy in the {self.model} model at {self.temperature_K:g} K and {self.salt_M:g} M, unrelaxed"
+        rows = [
+            [name, f"{value:10.3f}" if abs(value) < 1e7 else f"{value:10.3e}"] for name, value in self.energy.items()
+        ]
+        energies = Table(title, ["term", "  kcal/mol"], rows)
         return Findings(self.name, self.warnings, facts, [energies], self.notes)
+
+
+def _request(source: str | Path, options: ModelOptions) -> tuple[Request, list[str]]:
+    """A sequence whose pairs cannot be predicted is described without them, and a note says so."""
+    try:
+        return read_request(source, options, ModelOptions), []
+    except CannotPredict as reason:
+        if options.get("restrain_pairs"):
+            raise
+        return read_request(source, options, ModelOptions, predict=False), [str(reason)]
+
+
+def _structure(model: Model) -> tuple[np.ndarray, list[str], list[str]]:
+    """The beads whose energy is given, warnings, and notes."""
+    if model.molecule.has_atoms:
+        return input_structure(model), [], []
+    if len(model.molecule) > LONGEST_FOLDED or not model.molecule.canonical_pairs:
+        note = "The input has no coordinates; the energy is that of unfolded, helical strands."
+        return helical_strands(model.topology), [], [note]
+    positions = input_structure(model)
+    note = "The input has no coordinates; the energy is that of a structure built for its pairs."
+    return positions, open_pair_warnings(model, positions), [note]
 
 
 def info(
@@ -61,19 +96,20 @@ def info(
     kelvin, molar = parse_temperature(temperature), parse_salt(salt)
     if out is not None:
         check_vacant(Path(out))
-    model = read_request(source, options, ModelOptions).model
-    molecule, positions = model.molecule, input_structure(model)
+    request, unpredicted = _request(source, options)
+    model, molecule = request.model, request.model.molecule
+    positions, warnings, built = _structure(model)
     block = Block(model, Layout(1, "float64"), kelvin, molar)
     block.positions[0] = positions
     energy = {name: float(value[0]) for name, value in block.energies().items()}
-    built = (
-        [] if molecule.has_atoms else ["The input has no coordinates; the energy is that of a structure built for it."]
-    )
+    if not sum(energy.values()) < CLASHING * len(molecule):
+        warnings.append("Beads lie on top of each other, so the energy means little. Look for overlapping chains.")
     label = molecule.label
     result = InfoResult(
         name=molecule.name,
-        warnings=open_pair_warnings(model, positions),
-        notes=model.topology.notes + built,
+        warnings=warnings,
+        notes=model.topology.notes + unpredicted + built,
+        model=request.model_name,
         nucleotides=len(molecule),
         sequence=molecule.sequence,
         dot_bracket=dot_bracket(molecule),

@@ -16,11 +16,13 @@ from cgrna.analysis.trajectory.frames import Contact, Frames, Reference, Traject
 from cgrna.analysis.trajectory.periodic import is_real_box, made_whole
 from cgrna.errors import InputError
 from cgrna.runs.folder import RunFolder
+from cgrna.structure.assemblies import is_assembly
 from cgrna.structure.complexes import load_complex
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.proximity import close_pairs
 from cgrna.structure.residues import SEVERAL_MODELS
 from cgrna.structure.trajectory_files import ATOMS_PER_BATCH, Batch, BinaryTrajectory, is_binary, model_batches
+from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
 from cgrna.topology.sites import Sites, atom_sites, bead_sites
@@ -34,7 +36,7 @@ BOND_RANGE = 0.7, 3.0  # Å; beyond these, a frame is not of the same molecule
 def _with_atoms_of(path: Path, molecule: Molecule, chain: str | None) -> Molecule:
     """The molecule with the atoms of a reference structure, which must have the same sequence."""
     bases = molecule.sequence.replace("&", "")
-    others = load_complex(path).molecule.nucleotides
+    others = load_complex(path, assemble=atoms_or_beads).molecule.nucleotides
     chains = [name.strip() for name in chain.split(",")] if chain else []
     single = ([n for n in others if n.chain == name] for name in dict.fromkeys(n.chain for n in others))
     for candidate in (others, [n for n in others if n.chain in chains], *single):
@@ -88,7 +90,11 @@ def _open_file(path: Path, topology: Path | None, reference: Path | None, chain:
             f"--topology goes with XTC, TRR, DCD and NetCDF files, and {path} is not named as one. "
             "For a multi-model PDB file, leave it out; --reference sets what RMSD is measured from."
         )
-    structure = load_complex(named, chain)
+    structure = load_complex(named, chain, assemble=atoms_or_beads)
+    if structure.molecule.is_rebuilt:
+        raise InputError(f"{named} holds the beads of a cgrna run. Give the folder of that run, on its own.")
+    if topology is None and is_assembly(path):
+        raise InputError(f"{path} is an assembly, whose models are not frames. For one structure, use `cgrna enm`.")
     molecule = replace(structure.molecule, name=Path(path.name.removesuffix(".gz")).stem)
     sites = atom_sites(molecule)
     file = BinaryTrajectory(path, len(structure.table.labels)) if topology else None

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from cgrna.errors import InputError
-from cgrna.structure import text
+from cgrna.structure import limits
 from cgrna.structure.text import read_text
 
 CONTENT = "> séquence at 37 °C\nGGGAAACCC\n"
@@ -39,7 +39,7 @@ def test_unreadable_content_is_named(tmp_path, content, message):
 
 @pytest.mark.parametrize("compress", [bytes, gzip.compress])
 def test_size_limit_applies_to_the_expanded_text(tmp_path, monkeypatch, compress):
-    monkeypatch.setattr(text, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(limits, "MOST_BYTES", 2**20)
     path = tmp_path / "file"
     path.write_bytes(compress(b"A" * 2**20))
     assert len(read_text(path)) == 2**20
