@@ -1,4 +1,7 @@
-"""What surrounds a long calculation: worker threads, a progress bar, and stopping on a signal."""
+"""The one executor of long calculations: threads or a cluster, a progress bar, and stopping on a signal.
+
+How work is spread has no effect on the numbers.
+"""
 
 from __future__ import annotations
 
@@ -8,22 +11,31 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from cgrna.errors import InputError, Interrupted
+from cgrna.runs.cluster import SECONDS_BETWEEN_LOOKS, Cluster, connected
 from cgrna.sampling.portable import Portable
 
 SECONDS_PER_SEGMENT = 10.0
+SECONDS_PER_TASK = 0.7  # on a thread
+SECONDS_PER_CLUSTER_TASK = 4.0  # long beside a round trip through the scheduler
+MOST_SIDE_BY_SIDE = 128  # runs; each holds a thread and a lock file
 
 Task = TypeVar("Task")
-Mover = TypeVar("Mover", bound=Portable)
+Piece = TypeVar("Piece", bound=Portable)
 Outcome = TypeVar("Outcome")
+
+_enclosing: ContextVar[Control | None] = ContextVar("enclosing", default=None)
 
 
 def thread_count(threads: int | None) -> int:
@@ -34,24 +46,120 @@ def thread_count(threads: int | None) -> int:
     return threads
 
 
+def resume_command(folder: Path) -> str:
+    return f"cgrna resume {shlex.quote(str(folder))}"
+
+
+@dataclass(frozen=True)
+class _Means:
+    """What runs share when they go side by side. A thread computes only while it holds one of the `turns`."""
+
+    threads: int
+    pool: ThreadPoolExecutor
+    turns: threading.Semaphore
+    cluster: Cluster | None
+    bar: Any
+
+
 class Control:
-    def __init__(self, pool: ThreadPoolExecutor, bar: Any) -> None:
-        self._pool, self._bar = pool, bar
-        self._task = bar.add_task("starting", total=1.0, left="") if bar else None
+    def __init__(self, means: _Means, parent: Control | None = None, label: str = "") -> None:
+        self._means, self._parent, self._label = means, parent, label
+        self._line: Any = None
         self._last_segment = time.monotonic()
-        self.stop_requested = False
+        self._stop = False
+
+    @property
+    def cluster(self) -> Cluster | None:
+        return self._means.cluster
+
+    @property
+    def stop_requested(self) -> bool:
+        return self._stop or (self._parent is not None and self._parent.stop_requested)
+
+    @property
+    def seconds_per_task(self) -> float:
+        """How long one call of `advance` should take."""
+        return SECONDS_PER_CLUSTER_TASK if self.cluster else SECONDS_PER_TASK
+
+    def clock(self) -> float:
+        """Seconds that stand still while a cluster has no workers."""
+        return time.perf_counter() - (self.cluster.idle_seconds if self.cluster else 0)
+
+    @contextmanager
+    def _waiting(self) -> Iterator[None]:
+        self._means.turns.release()
+        try:
+            yield
+        finally:
+            self._means.turns.acquire()
 
     def map(self, work: Callable[[Task], Outcome], tasks: Iterable[Task]) -> list[Outcome]:
-        return list(self._pool.map(work, tasks))
+        """Always on this machine's threads, so `work` may use any live object."""
 
-    def advance(self, work: Callable[[Mover], Outcome], movers: Iterable[Mover]) -> list[Outcome]:
-        """Like `map`, for work that changes what it is given."""
-        return self.map(work, movers)
+        def in_turn(task: Task) -> Outcome:
+            with self._means.turns:
+                return work(task)
+
+        with self._waiting():
+            return list(self._means.pool.map(in_turn, tasks))
+
+    def advance(self, work: Callable[[Piece], Outcome], pieces: Iterable[Piece]) -> list[Outcome]:
+        """Let `work` change each piece: in place on a thread, or by way of its checkpoint on a cluster.
+
+        `work` is sent with every task, so it should be small, and change nothing but its piece.
+        """
+        if self.cluster is None:
+            return self.map(work, pieces)
+        with self._waiting():
+            return self.cluster.advance(work, list(pieces), lambda: self.stop_requested)
+
+    def side_by_side(self, runs: dict[str, Callable[[Control], Outcome]], width: int = 1) -> list[Outcome]:
+        """Carry out whole runs, each with a control of its own, as many at once as get `width` threads each.
+
+        The runs are steered from this machine. If one fails, the others stop at a checkpoint.
+        """
+        group, waiting = Control(self._means, self), deque(runs.items())
+        started: list[Future[Outcome]] = []
+        running: set[Future[Outcome]] = set()
+        with self._waiting(), self.catching_signals(), ThreadPoolExecutor(MOST_SIDE_BY_SIDE) as steering:
+            try:
+                while running or (waiting and not group.stop_requested):
+                    while waiting and not group.stop_requested and len(running) < self._room(width):
+                        label, run = waiting.popleft()
+                        started.append(steering.submit(Control(self._means, group, label)._carry_out, run))
+                        running.add(started[-1])
+                    ended, running = wait(running, SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED)
+                    group._stop |= any(future.exception() for future in ended)
+            finally:
+                group._stop = True
+        errors = [error for future in started if (error := future.exception())]
+        if failures := [error for error in errors if not isinstance(error, Interrupted | KeyboardInterrupt)]:
+            raise failures[0]
+        if errors or waiting:
+            raise Interrupted("Stopped at a checkpoint.")
+        return [future.result() for future in started]
+
+    def _room(self, width: int) -> int:
+        threads = sum(self.cluster.threads().values()) if self.cluster else self._means.threads
+        return min(MOST_SIDE_BY_SIDE, max(1, threads // width))
+
+    def _carry_out(self, run: Callable[[Control], Outcome]) -> Outcome:
+        _enclosing.set(self)
+        try:
+            with self._means.turns:
+                if self.stop_requested:
+                    raise Interrupted("Stopped at a checkpoint.")
+                return run(self)
+        finally:
+            if self._line is not None:
+                self._means.bar.remove_task(self._line)
 
     def show(self, stage: str, done: float, seconds_left: float | None) -> None:
-        if self._bar:
+        if bar := self._means.bar:
+            if self._line is None:
+                self._line = bar.add_task("", total=1.0, left="")
             left = "" if seconds_left is None else f"{seconds_left // 60:.0f}:{int(seconds_left) % 60:02d} left"
-            self._bar.update(self._task, description=stage, completed=done, left=left)
+            bar.update(self._line, description=": ".join(filter(None, [self._label, stage])), completed=done, left=left)
 
     def segment_due(self) -> bool:
         """Whether to save now. Where segments end has no effect on the numbers."""
@@ -62,7 +170,7 @@ class Control:
 
     def stop_if_asked(self, folder: Path) -> None:
         if self.stop_requested:
-            raise Interrupted(f"Stopped at a checkpoint. Continue with: cgrna resume {shlex.quote(str(folder))}")
+            raise Interrupted(f"Stopped at a checkpoint. Continue with: {resume_command(folder)}")
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:
@@ -75,7 +183,7 @@ class Control:
                 signal.signal(number, handler)
 
         def request_stop(*_: object) -> None:
-            self.stop_requested = True
+            self._stop = True
             restore()
 
         for number in previous:
@@ -86,20 +194,29 @@ class Control:
             restore()
 
 
+def _progress_bar() -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[left]}")
+    return Progress(*columns, console=Console(stderr=True), transient=True)
+
+
 @contextmanager
-def controlled(threads: int) -> Iterator[Control]:
+def controlled(threads: int, cluster: Any = None, device: str = "cpu") -> Iterator[Control]:
+    """`cluster` is a Dask client or address, whose workers compute on `device`.
+
+    A run that was started by `side_by_side` gets the control that it was given there.
+    """
+    if enclosing := _enclosing.get():
+        yield enclosing
+        return
     with ExitStack() as stack:
+        workers = None if cluster is None else stack.enter_context(connected(cluster, device))
         # Threads of the linear-algebra library would compete with ours, and change how sums round.
         stack.enter_context(threadpool_limits(1))
-        bar = None
-        if sys.stderr.isatty():
-            from rich.console import Console
-            from rich.progress import BarColumn, Progress, TextColumn
-
-            columns = (
-                TextColumn("{task.description}", markup=False),
-                BarColumn(),
-                TextColumn("{task.fields[left]}"),
-            )
-            bar = stack.enter_context(Progress(*columns, console=Console(stderr=True), transient=True))
-        yield Control(stack.enter_context(ThreadPoolExecutor(threads)), bar)
+        bar = stack.enter_context(_progress_bar()) if sys.stderr.isatty() else None
+        pool = stack.enter_context(ThreadPoolExecutor(threads))
+        control = Control(_Means(threads, pool, threading.Semaphore(threads - 1), workers, bar))  # we hold one turn
+        control.show("starting", 0, None)
+        yield control

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import io
 import json
+import secrets
 import shutil
 import sys
 from collections.abc import Iterator, Mapping
@@ -21,7 +22,7 @@ from filelock import FileLock, Timeout
 
 from cgrna import __version__
 from cgrna.errors import InputError
-from cgrna.runs.files import json_text, write_file
+from cgrna.runs.files import json_text, partial_path, replacing, write_file
 from cgrna.runs.molecule_file import molecule_from_json, molecule_to_json
 from cgrna.structure.molecule import Molecule
 
@@ -29,10 +30,19 @@ FORMAT = 1
 Arrays = dict[str, np.ndarray]
 
 
+def _was_never_begun(path: Path) -> bool:
+    """Whether a folder holds only what a run writes before its run.json, and was then killed."""
+    names = {entry.name for entry in path.iterdir()} - {".lock"}
+    first = partial_path(path / "run.json").name
+    return first in names and names <= {first, "molecule.json", partial_path(path / "molecule.json").name}
+
+
 def check_vacant(path: Path) -> None:
     if (path / "run.json").is_file():
         raise InputError(f"{path} already holds a run. Continue it with `cgrna resume`, or choose another --out.")
-    if path.exists() and (not path.is_dir() or any(entry.name != ".lock" for entry in path.iterdir())):
+    if not path.exists() or (path.is_dir() and _was_never_begun(path)):
+        return
+    if not path.is_dir() or any(entry.name != ".lock" for entry in path.iterdir()):
         raise InputError(f"{path} exists and is not an empty folder. Choose another --out; nothing is overwritten.")
 
 
@@ -67,6 +77,8 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        if path.is_dir() and _was_never_begun(path):
+            raise InputError(f"The run in {path} was killed before it began. Give its command again.")
         if not (path / "run.json").is_file():
             raise InputError(f"{path} is not a run folder: it has no run.json. Give the --out folder of a run.")
         with self._reading(path / "run.json"):
@@ -75,8 +87,10 @@ class RunFolder:
 
     @classmethod
     def create(cls, path: Path, molecule: Molecule, record: Mapping[str, Any]) -> RunFolder:
-        write_file(path / "molecule.json", molecule_to_json(molecule, FORMAT))
-        write_file(path / "run.json", json_text({"format": FORMAT, "cgrna": __version__, **record}))
+        """Begin a run in an empty folder that the caller holds."""
+        with replacing(path / "run.json") as partial:
+            partial.write_bytes(json_text({"format": FORMAT, "cgrna": __version__, **record}).encode())
+            write_file(path / "molecule.json", molecule_to_json(molecule, FORMAT))
         return cls(path)
 
     def _check_format(self, version: int) -> None:
@@ -148,6 +162,26 @@ class RunFolder:
 
     def frames(self, *names: str, first: int = 0, stop: int = sys.maxsize) -> Arrays:
         return joined(list(self.frames_by_segment(*names, first=first, stop=stop)))
+
+
+@contextmanager
+def begun(path: Path, molecule: Molecule, record: Mapping[str, Any]) -> Iterator[RunFolder]:
+    """Begin a run, and hold its folder. A folder that is new appears whole or not at all."""
+    if is_new := not path.exists():
+        draft = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")
+        draft.mkdir(parents=True)
+        try:
+            RunFolder.create(draft, molecule, record)
+            draft.rename(path)
+        except OSError:
+            shutil.rmtree(draft, ignore_errors=True)
+            check_vacant(path)  # another process may have come first
+            raise
+    with exclusive(path):
+        if not is_new:
+            check_vacant(path)  # now that no other process can fill it
+            RunFolder.create(path, molecule, record)
+        yield RunFolder(path)
 
 
 def joined(parts: list[Arrays], axis: int = 0) -> Arrays:

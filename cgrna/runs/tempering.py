@@ -7,7 +7,6 @@ bias. Results come from the last phase alone, in which nothing changes, so rewei
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, fields
@@ -29,7 +28,6 @@ PHASE_GROWTH = 1.4
 ADAPTING_PHASES = range(4, 11)  # at least and at most this many
 EVENTS_TO_SETTLE = 10  # in each direction, for each stem, within one phase
 PHASES_POOLED = 3
-BEAD_ROUNDS_PER_BATCH = 80_000  # about half a second, after which the threads meet
 _STATE_FIELDS = [field.name for field in fields(States)]
 
 
@@ -96,26 +94,21 @@ class Tempering:
         self._folder, self._ladders, self.history = folder, ladders, history
         self._shortfall, self._control = shortfall, control
         self._unsaved: list[Arrays] = []
-        self._began = time.monotonic() - history.seconds
+        self._began = control.clock() - history.seconds
         self._expected_rounds: float | None = None
 
     def restore(self, checkpoint: Arrays) -> None:
+        walkers = {
+            name.removeprefix("ladder_"): each for name, each in checkpoint.items() if name.startswith("ladder_")
+        }
         for number, ladder in enumerate(self._ladders):
-            ladder.restore(
-                {
-                    name.removeprefix("ladder_"): values[number]
-                    for name, values in checkpoint.items()
-                    if name.startswith("ladder_")
-                }
-            )
+            ladder.restore({name: each[number] for name, each in walkers.items()} | vars(self.history.phases[-1]))
 
     def _save(self) -> None:
         history, each = self.history, [ladder.checkpoint() for ladder in self._ladders]
         history.rollbacks = sum(ladder.ensemble.rollbacks for ladder in self._ladders)
-        history.interpolation_error = max(
-            history.interpolation_error, *(ladder.interpolation_error() for ladder in self._ladders)
-        )
-        walkers = {f"ladder_{name}": np.stack([checkpoint[name] for checkpoint in each]) for name in each[0]}
+        names = [name for name in each[0] if name not in _STATE_FIELDS]  # the history has the states
+        walkers = {f"ladder_{name}": np.stack([checkpoint[name] for checkpoint in each]) for name in names}
         self._folder.add_segment(joined(self._unsaved), walkers | history.checkpoint())
         self._unsaved.clear()
 
@@ -148,21 +141,26 @@ class Tempering:
 
     def run(self) -> None:
         """Sample until the answer is good enough or the time is up."""
-        history, allowed = self.history, self._folder.settings["max_seconds"]
-        ensemble = self._ladders[0].ensemble
-        batch = max(1, BEAD_ROUNDS_PER_BATCH // (len(ensemble.model.topology) * len(ensemble.replicas)))
+        history, control, allowed = self.history, self._control, self._folder.settings["max_seconds"]
+        batch = 1
 
         def time_is_up() -> bool:
             return history.seconds >= allowed and history.rounds >= FIRST_PHASE
 
-        with self._control.catching_signals():
+        with control.catching_signals():
             while not time_is_up() and not (history.rounds == history.next_check and self._check()):
-                rounds = min(batch, history.next_check - history.rounds)
-                by_ladder = self._control.map(partial(Ladder.sample, rounds=rounds), self._ladders)
+                rounds, began = min(batch, history.next_check - history.rounds), control.clock()
+                by_ladder = control.advance(partial(Ladder.sample, rounds=rounds), self._ladders)
                 self._unsaved.append(joined(by_ladder, axis=1))
                 history.rounds += rounds
-                history.seconds = time.monotonic() - self._began
+                history.seconds = control.clock() - self._began
+                seconds_per_round = max(control.clock() - began, 1e-6) / rounds
+                wanted = min(control.seconds_per_task, max(allowed - history.seconds, 0.1))
+                batch = min(4 * batch, math.ceil(wanted / seconds_per_round))
                 self._show_progress(allowed)
-                if history.rounds == history.next_check or time_is_up() or self._control.segment_due():
+                if at_rest := history.rounds == history.next_check or time_is_up():
+                    errors = control.advance(Ladder.interpolation_error, self._ladders)
+                    history.interpolation_error = max(history.interpolation_error, *errors)
+                if at_rest or control.segment_due():
                     self._save()
-                    self._control.stop_if_asked(self._folder.path)
+                    control.stop_if_asked(self._folder.path)

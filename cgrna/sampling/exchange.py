@@ -6,7 +6,7 @@ A walker is one continuous trajectory. Walkers stay in their lanes and trade sta
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from cgrna.energy.model import Model
 from cgrna.energy.native_pairs import NativePairs
 from cgrna.energy.restraints import strand_middles
 from cgrna.sampling.ensemble import Ensemble
+from cgrna.sampling.portable import Portable
 from cgrna.sampling.stem_bias import bias_features, height_names, stem_biases
 from cgrna.units import BOLTZMANN
 
@@ -61,7 +62,7 @@ def exchanged(states: np.ndarray, reduced: np.ndarray, rng: np.random.Generator)
     return np.argsort(walker_in)
 
 
-class Ladder:
+class Ladder(Portable):
     """One walker for each state. Ladders with different `number`s are independent."""
 
     def __init__(
@@ -145,9 +146,9 @@ class Ladder:
         return float(abs((self._frame()["energies"] * weights).sum(axis=1) - direct).max())
 
     def checkpoint(self) -> dict[str, np.ndarray]:
-        return self.ensemble.checkpoint() | {"state": self._state_of}
+        return self.ensemble.checkpoint() | asdict(self.states) | {"state": self._state_of}
 
     def restore(self, checkpoint: Mapping[str, np.ndarray]) -> None:
-        """The ladder must already use the states it had at the checkpoint."""
+        self.use(States(*(checkpoint[field.name] for field in fields(States))))
         self._assign(checkpoint["state"])
         self.ensemble.restore(checkpoint)

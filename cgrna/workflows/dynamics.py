@@ -12,8 +12,8 @@ import numpy as np
 from cgrna.energy.model import Model
 from cgrna.report.bead_files import write_dcds, write_pdb, write_psf
 from cgrna.runs.folder import Arrays, check_space
-from cgrna.runs.trajectories import Measure, run_trajectories
-from cgrna.sampling.ensemble import Ensemble
+from cgrna.runs.trajectories import Measure, Trajectories, run_trajectories
+from cgrna.sampling.ensemble import deal
 from cgrna.sampling.langevin import Langevin
 from cgrna.units import parse_salt, parse_temperature
 from cgrna.workflows.job import Job, Request, whole_number
@@ -52,10 +52,16 @@ def trajectory_settings(
 def simulate(
     job: Job, model: Model, start: Callable[[Model, float, float], np.ndarray], measure: Measure, mover: Any = Langevin
 ) -> Arrays:
-    """Bring the job's trajectories to their full length, and return the last checkpoint."""
-    conditions = job.settings["temperature_K"], job.settings["salt_M"]
-    ensemble = Ensemble(model, job.dynamics, job.settings["seed"], range(job.settings["replicas"]), *conditions, mover)
-    return run_trajectories(job.folder, ensemble, lambda: start(model, *conditions), measure, job.control)
+    """Bring the job's trajectories to their full length, and return the last checkpoint.
+
+    `measure` and `mover` travel to the workers of a cluster, so they cannot refer to the job.
+    """
+    conditions: tuple[float, float] = job.settings["temperature_K"], job.settings["salt_M"]
+    blocks = [
+        Trajectories(model, job.dynamics, job.settings["seed"], members, *conditions, measure, mover)
+        for members in deal(range(job.settings["replicas"]), job.device)
+    ]
+    return run_trajectories(job.folder, blocks, lambda: start(model, *conditions), job.control)
 
 
 def dynamics_warnings(model: Model, rollbacks: int, legs: int) -> list[str]:

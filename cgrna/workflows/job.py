@@ -20,13 +20,16 @@ from cgrna.energy.model import Model, build_model
 from cgrna.energy.restraint_file import distance_restraints, read_restraints
 from cgrna.energy.restraints import pair_restraints
 from cgrna.energy.term import Interactions
-from cgrna.errors import InputError
+from cgrna.errors import InputError, Interrupted
 from cgrna.report.page import write_report
-from cgrna.runs.control import Control, controlled, thread_count
+from cgrna.runs.cluster import ClusterError
+from cgrna.runs.control import Control, controlled, resume_command, thread_count
 from cgrna.runs.files import json_text, write_file
-from cgrna.runs.folder import RunFolder, check_vacant, exclusive
+from cgrna.runs.folder import RunFolder, begun, check_vacant, exclusive
 from cgrna.structure.load import load_molecule
 from cgrna.structure.molecule import Molecule
+from cgrna.structure.prediction import with_predicted_pairs
+from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
 from cgrna.units import BODY_TEMPERATURE
@@ -69,21 +72,39 @@ class Request:
     model: Model
 
 
-def read_request(source: str | Path, options: Any, allowed: type = RunOptions, unpaired_model: str = "tis") -> Request:
-    """`unpaired_model` is the default model for an input that has no base pairs."""
+def _device_here(device: str, cluster: Any) -> str:
+    """The machine that steers a cluster needs no GPU of its own. Each worker checks that it has one."""
+    return "cpu" if cluster is not None and device == "gpu" else checked_device(device)
+
+
+def read_request(
+    source: str | Path,
+    options: Any,
+    allowed: type = RunOptions,
+    unpaired_model: str = "tis",
+    predict: bool | None = None,
+) -> Request:
+    """`unpaired_model` is the default model for an input that has no base pairs.
+
+    `predict` says whether a bare sequence gets predicted pairs. By default it does if the model needs them.
+    """
     if unknown := sorted(set(options) - set(allowed.__annotations__)):
         raise TypeError(f"Unexpected keyword argument {unknown[0]!r}.")
-    device = checked_device(options.get("device", "cpu"))
+    device = _device_here(options.get("device", "cpu"), options.get("cluster"))
     if options.get("out") is not None:
         check_vacant(Path(options["out"]))
     reading = {name: options.get(name) for name in ("pairs", "chain", "five_prime", "hydrogen_bonds")}
-    molecule = load_molecule(source, **reading)
+    molecule = load_molecule(source, **reading, assemble=atoms_or_beads)
     name = str(options.get("model") or ("tis" if molecule.canonical_pairs else unpaired_model))
     recipe: dict[str, Any] = {
         "force_field": read_force_field(name),
         "restrain_pairs": bool(options.get("restrain_pairs")),
         "restraints": [],
     }
+    if predict is None:
+        predict = bool(recipe["restrain_pairs"] or force_field_from(recipe["force_field"]).terms.get("hbond"))
+    if predict and molecule.is_bare:
+        molecule = with_predicted_pairs(molecule)
     if options.get("restraints") is not None:
         topology = Topology(molecule, force_field_from(recipe["force_field"]).mapping)
         recipe["restraints"] = read_restraints(options["restraints"], topology)
@@ -135,6 +156,11 @@ class Job:
     def dynamics(self) -> Dynamics:
         return Dynamics(*(self.settings[field.name] for field in fields(Dynamics)))
 
+    @property
+    def device(self) -> str:
+        """Where the job's pieces are advanced."""
+        return self.control.cluster.device if self.control.cluster else self.model.device
+
     def publish(self, result: Outcome, write_files: Callable[[Path], Mapping[str, Any]]) -> Outcome:
         return publish(result, self.folder.path if self.kept else None, write_files, self.settings)
 
@@ -156,6 +182,27 @@ def publish(
 
 
 @contextmanager
+def resumable(path: Path | None) -> Iterator[None]:
+    """Add to whatever cuts a run short how to continue it."""
+    if path is None:
+        try:
+            yield
+        except Interrupted:
+            raise Interrupted("Stopped. Nothing is kept of a run that has no `out` folder.") from None
+        return
+    advice = f"Continue with: {resume_command(path)}"
+    try:
+        yield
+    except (Interrupted, KeyboardInterrupt):
+        raise Interrupted(f"Stopped at a checkpoint. {advice}") from None
+    except ClusterError as error:
+        raise ClusterError(f"{error} What was saved is intact. {advice}") from error
+    except OSError as error:
+        error.add_note(advice)
+        raise
+
+
+@contextmanager
 def new_job(command: str, request: Request, dynamics: Dynamics, settings: Mapping[str, Any]) -> Iterator[Job]:
     options = request.options
     seed, timestep = options.get("seed"), options.get("timestep_fs")
@@ -174,9 +221,12 @@ def new_job(command: str, request: Request, dynamics: Dynamics, settings: Mappin
         "added_terms": _signatures(request.model, terms),
     }
     place = tempfile.TemporaryDirectory(prefix="cgrna-") if out is None else nullcontext(out)
-    with place as path, exclusive(Path(path)), controlled(threads) as control:
-        check_vacant(Path(path))  # again, now that no other process can fill it
-        folder = RunFolder.create(Path(path), request.model.molecule, record)
+    with (
+        controlled(threads, options.get("cluster"), options.get("device", "cpu")) as control,
+        place as path,
+        begun(Path(path), request.model.molecule, record) as folder,
+        resumable(None if out is None else folder.path),
+    ):
         yield Job(folder, request.model, terms, control, kept=out is not None)
 
 
@@ -186,14 +236,14 @@ def stored_model(folder: RunFolder, terms: Sequence[Interactions] = ()) -> Model
 
 @contextmanager
 def reopened_job(
-    folder: RunFolder, terms: Sequence[Interactions], threads: int | None, device: str = "cpu"
+    folder: RunFolder, terms: Sequence[Interactions], threads: int | None, device: str = "cpu", cluster: Any = None
 ) -> Iterator[Job]:
-    model = replace(stored_model(folder, terms), device=checked_device(device))
+    model = replace(stored_model(folder, terms), device=_device_here(device, cluster))
     stored, given = folder.record["added_terms"], _signatures(model, terms)
     if stored.keys() != given.keys() or not all(np.isclose(given[name], stored[name]) for name in stored):
         raise InputError(
             f"{folder.path} was run with the added terms {sorted(stored)}. Continue it from Python with "
             "cgrna.resume(folder, terms=[...]), giving the same terms with the same parameters."
         )
-    with exclusive(folder.path), controlled(thread_count(threads)) as control:
+    with exclusive(folder.path), controlled(thread_count(threads), cluster, device) as control, resumable(folder.path):
         yield Job(folder, model, terms, control)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -16,8 +17,8 @@ from cgrna.energy.model import Model
 from cgrna.energy.native_pairs import NativePairs
 from cgrna.energy.restraints import confine_strands
 from cgrna.errors import InputError
-from cgrna.runs.control import controlled, thread_count
-from cgrna.runs.folder import RunFolder, check_vacant
+from cgrna.runs.control import Control, controlled, thread_count
+from cgrna.runs.folder import RunFolder, check_vacant, exclusive
 from cgrna.runs.tempering import History, Tempering
 from cgrna.sampling.exchange import Ladder
 from cgrna.structure.mutation import mutate as mutated
@@ -107,7 +108,7 @@ def melt(
     `mutate` is one mutant such as "G4A,C16U", or a list of them. docs/melt.md describes the rest.
     """
     salts, limits = _salts(salt), _temperature_range(temperature_range)
-    request = read_request(source, options)
+    request = read_request(source, options, predict=True)
     model, salt_limits = request.model, (min(salts), max(salts))
     concentration = _strand_concentration(model, strand_concentration)
     mutants = list(dict.fromkeys([mutate] if isinstance(mutate, str) else mutate))
@@ -169,26 +170,32 @@ def _mutant_path(folder: RunFolder, number: int) -> Path:
     return folder.path / f"mutant-{number}"
 
 
-def _mutant_job(job: Job, number: int, mutations: str) -> Job:
+def _melt_mutant(job: Job, number: int, control: Control) -> MeltResult:
     """A mutant is a run of its own inside the wild type's folder, with the same goals."""
-    path = _mutant_path(job.folder, number)
-    changes = {"mutants": [], "experiment": None, "seed": job.settings["seed"] + 1000 * number}
-    if not (path / "run.json").is_file():
-        path.mkdir(exist_ok=True)
-        record = job.folder.record | {"settings": job.settings | changes}
-        RunFolder.create(path, mutated(job.model.molecule, mutations), record)
-    folder = RunFolder(path)
-    folder.change_settings(job.settings | changes)
-    return replace(job, folder=folder, model=stored_model(folder, job.terms))
+    path, mutations = _mutant_path(job.folder, number), job.settings["mutants"][number - 1]
+    settings = job.settings | {"mutants": [], "experiment": None, "seed": job.settings["seed"] + 1000 * number}
+    with exclusive(path):
+        if not (path / "run.json").is_file():
+            RunFolder.create(path, mutated(job.model.molecule, mutations), job.folder.record | {"settings": settings})
+        folder = RunFolder(path)
+        folder.change_settings(settings)
+        model = replace(stored_model(folder, job.terms), device=job.model.device)
+        return continue_melt(replace(job, folder=folder, model=model, control=control))
 
 
 def continue_melt(job: Job) -> MeltResult:
-    history = _sample(job)
-    numbered = enumerate(job.settings["mutants"], start=1)
-    mutants = {mutations: continue_melt(_mutant_job(job, number, mutations)) for number, mutations in numbered}
+    names = job.settings["mutants"]
+    if names:
+        runs: dict[str, Any] = {"wild type": lambda control: _sample(replace(job, control=control))}
+        runs |= {name: partial(_melt_mutant, job, number) for number, name in enumerate(names, start=1)}
+        history, *mutants = job.control.side_by_side(runs, width=job.settings["ladders"])
+    else:
+        history, mutants = _sample(job), []
     job.control.show("analysing", 1, None)
     analysis = MeltAnalysis(job.folder, job.model, history, job.settings, job.control.map)
-    return report_melt(analysis, job.model, mutants, job.folder.path if job.kept else None)
+    return report_melt(
+        analysis, job.model, dict(zip(names, mutants, strict=True)), job.folder.path if job.kept else None
+    )
 
 
 def curves(

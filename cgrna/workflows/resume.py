@@ -25,6 +25,7 @@ def resume(
     max_time: str | float | None = None,
     terms: Sequence[Interactions] = (),
     threads: int | None = None,
+    cluster: Any = None,
     device: str = "cpu",
 ) -> Any:
     """Finish a run as if it had never stopped, and return what its command would have.
@@ -40,7 +41,7 @@ def resume(
         takes = " and ".join(option for setting, option in _LENGTHS.items() if setting in run.settings)
         cure = f"is extended with {takes}" if takes else "can be finished, but not extended"
         raise InputError(f"{folder} holds a `cgrna {command}`, which {cure}.")
-    with reopened_job(run, terms, threads, device) as job:
+    with reopened_job(run, terms, threads, device, cluster) as job:
         if steps is not None:
             done = int((run.checkpoint() or {}).get("step", 0))
             whole_number(steps, "--steps, the total length,", max(1, done), MOST_STEPS)

@@ -32,7 +32,7 @@ def fold(
     hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
     restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
     frame_interval: opt.FrameInterval = None, timestep_fs: opt.Timestep = None,
-    seed: opt.Seed = None, threads: opt.Threads = None, device: opt.Device = "cpu",
+    seed: opt.Seed = None, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
     """Fold an RNA in many trajectories, to its base pairs or from its sequence, and choose a model."""
     execute("fold.fold", locals())
@@ -49,7 +49,8 @@ def melt(
     hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
     restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
     ladders: opt.Ladders = 2, states: opt.States = None, bias: opt.Bias = True,
-    timestep_fs: opt.Timestep = None, seed: opt.Seed = None, threads: opt.Threads = None, device: opt.Device = "cpu",
+    timestep_fs: opt.Timestep = None,
+    seed: opt.Seed = None, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
     """Compute melting curves, Tm and dG across salt, with error bars."""
     execute("melt.melt", locals())
@@ -75,7 +76,7 @@ def run(
     hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
     restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
     frame_interval: opt.FrameInterval = None, timestep_fs: opt.Timestep = None,
-    seed: opt.Seed = None, threads: opt.Threads = None, device: opt.Device = "cpu",
+    seed: opt.Seed = None, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
     """Run Langevin dynamics from the input, and save the trajectory."""
     execute("run.run", locals())
@@ -87,7 +88,7 @@ def resume(
     steps: Annotated[int | None, typer.Option(help="For run and fold: a new total length.", metavar="N")] = None,
     tm_error: Annotated[float | None, typer.Option(help="For melt: a new accuracy.", metavar="DEGREES")] = None,
     max_time: Annotated[str | None, typer.Option(help="For melt: a new total time.", metavar="TIME")] = None,
-    as_json: opt.Json = False, threads: opt.Threads = None, device: opt.Device = "cpu",
+    as_json: opt.Json = False, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
     """Continue a run that was stopped, or extend one that finished."""
     execute("resume.resume", locals(), needs_folder=False)

@@ -1,0 +1,101 @@
+"""How a piece of work travels to a worker of a cluster, and what the worker does with it.
+
+Only bytes cross the network, and no file is read, so a worker needs nothing but the same cgrna.
+"""
+
+from __future__ import annotations
+
+import io
+import pickle
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+import cgrna
+from cgrna.compiler.graph import Scalar, in_order
+from cgrna.energy.devices import checked_device
+from cgrna.energy.model import Model
+from cgrna.energy.term import Term
+from cgrna.errors import InputError
+from cgrna.sampling.portable import Portable
+
+
+@cache
+def edition() -> str:
+    """The version, and a digest of the source: two installations from git can share a version and differ."""
+    paths = sorted(Path(cgrna.__file__).parent.rglob("*.py"), key=Path.as_posix)
+    source = "".join(path.read_text(encoding="utf-8") for path in paths)
+    return f"{cgrna.__version__} ({sha256(source.encode()).hexdigest()[:8]})"
+
+
+def _graph_from(rows: list[tuple[str, list[int], Any]]) -> Scalar:
+    nodes: list[Scalar] = []
+    for operation, operands, value in rows:
+        nodes.append(Scalar(operation, tuple(nodes[row] for row in operands), value))
+    return nodes[-1]
+
+
+class _Packer(cloudpickle.Pickler):
+    def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, Scalar):  # as a table, since a long sum is nested more deeply than pickle can go
+            nodes = in_order([item])
+            row = {node.key: number for number, node in enumerate(nodes)}
+            return _graph_from, ([(n.operation, [row[operand.key] for operand in n.operands], n.value) for n in nodes],)
+        if isinstance(item, Term):
+            home = item.function.__module__
+            if home.startswith("cgrna.") and getattr(sys.modules[home], item.name, None) is item:
+                return item.name  # one of our own, which the worker finds in its module
+            return str, (item.name,)  # its graph is all that is needed; its code might import what a worker lacks
+        return super().reducer_override(item)
+
+
+def packed(item: object) -> bytes:
+    file = io.BytesIO()
+    _Packer(file, pickle.HIGHEST_PROTOCOL).dump(item)
+    return file.getvalue()
+
+
+class Parcel:
+    """The recipe for a piece. A worker builds the piece once, and keeps it as long as Dask keeps the parcel."""
+
+    def __init__(self, sender: str, device: str, recipe: bytes) -> None:
+        self._sender, self._device, self._recipe = sender, device, recipe
+        self._built: list[Portable] = []
+
+    def __reduce__(self) -> tuple[type, tuple[str, str, bytes]]:
+        return Parcel, (self._sender, self._device, self._recipe)
+
+    def _build(self) -> Portable:
+        if self._sender != edition():
+            raise InputError(
+                f"A worker has cgrna {edition()}, and this machine has {self._sender}. "
+                "Install the same one on both, and restart the workers."
+            )
+        threadpool_limits(1)  # for good, as tasks overlap in time; sums then round as in a local run
+        device = checked_device(self._device)
+
+        def placed(argument: object) -> object:
+            return replace(argument, device=device) if isinstance(argument, Model) else argument
+
+        kind, (positional, named) = pickle.loads(self._recipe)
+        return kind(*map(placed, positional), **{name: placed(argument) for name, argument in named.items()})
+
+    def advance(self, order: bytes) -> bytes:
+        """From the work and a checkpoint to the outcome and the next checkpoint. It may be repeated anywhere."""
+        try:
+            piece = self._built.pop()  # so that no two threads hold it, and a piece that failed is not used again
+        except IndexError:
+            piece = self._build()
+        work: Callable[[Portable], object]
+        work, checkpoint = pickle.loads(order)
+        piece.restore(checkpoint)
+        answer = packed((work(piece), piece.checkpoint()))
+        self._built.append(piece)
+        return answer
