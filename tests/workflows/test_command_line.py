@@ -47,7 +47,7 @@ def command(monkeypatch, capsys, tmp_path):
         (["run", *SEQUENCE, "--device", "gpu"], "CPU alone"),
         (["run", *SEQUENCE, "--model", "amber"], "no model 'amber'"),
         (["run", *SEQUENCE, "--steps", 10**12, "--frame-interval", "1", "--replicas", "99"], "GB free"),
-        (["fold", HAIRPIN[0], "--model", "tis"], "no base pairs"),
+        (["fold", "AAAAAAAA", "--model", "tis"], "no base pairs"),
         (["melt", *SEQUENCE, "--temperature-range", "20C"], "two temperatures"),
         (["melt", *SEQUENCE, "--tm-error", "0"], "--tm-error"),
         (["melt", *SEQUENCE, "--mutate", "A2C"], "belongs to G2"),
