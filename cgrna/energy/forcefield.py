@@ -16,6 +16,7 @@ from cgrna.energy.excluded_volume import excluded_volume, sigmoid_walls
 from cgrna.energy.hydrogen_bonds import hydrogen_bonds
 from cgrna.energy.stacking import stacks
 from cgrna.energy.term import Interactions
+from cgrna.energy.tertiary_stacking import tertiary_stacks, yielding_stacks
 from cgrna.errors import InputError
 from cgrna.structure.text import read_text
 from cgrna.tables import call_with_table, shipped_folder
@@ -30,6 +31,8 @@ BUILDERS: dict[str, Callable[..., Interactions]] = {
     "angle": angles,
     "excluded_volume": excluded_volume,
     "stacking": stacks,
+    "yielding_stacking": yielding_stacks,
+    "tertiary_stacking": tertiary_stacks,
     "hbond": hydrogen_bonds,
     "electrostatic": electrostatics,
     "dihedral": dihedrals,

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import TypedDict
+from typing import Any, TypedDict
+
+import numpy as np
 
 from cgrna.compiler.geometry import Vector, dihedral, distance, wrap
 from cgrna.compiler.graph import Scalar
@@ -39,21 +41,28 @@ class Dimer(TypedDict):
     melting_point: float
 
 
-def stacks(
+def stack_parameters(
     topology: Topology, k_r: float, k_phi: float, phi1_0: float, phi2_0: float, dimers: dict[str, Dimer]
-) -> TupleInteractions:
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """The rows of `stack` and its parameters."""
     rows = topology.find_all(STACK_BEADS)
     steps = [topology.beads[row[2]].name + topology.beads[row[5]].name for row in rows]
     if missing := sorted(set(steps) - set(dimers)):
         raise InputError(f"The force field has no stacking parameters for {missing[0]}. Add them to its dimers.")
-    return stack.over(
-        rows,
-        r0=[dimers[step]["r0"] for step in steps],
-        h=[dimers[step]["h"] for step in steps],
-        s=[dimers[step]["s"] for step in steps],
-        melting_point=[dimers[step]["melting_point"] for step in steps],
-        phi1_0=math.radians(phi1_0),
-        phi2_0=math.radians(phi2_0),
-        k_r=k_r,
-        k_phi=k_phi,
-    )
+    return rows, {
+        "r0": [dimers[step]["r0"] for step in steps],
+        "h": [dimers[step]["h"] for step in steps],
+        "s": [dimers[step]["s"] for step in steps],
+        "melting_point": [dimers[step]["melting_point"] for step in steps],
+        "phi1_0": math.radians(phi1_0),
+        "phi2_0": math.radians(phi2_0),
+        "k_r": k_r,
+        "k_phi": k_phi,
+    }
+
+
+def stacks(
+    topology: Topology, k_r: float, k_phi: float, phi1_0: float, phi2_0: float, dimers: dict[str, Dimer]
+) -> TupleInteractions:
+    rows, parameters = stack_parameters(topology, k_r, k_phi, phi1_0, phi2_0, dimers)
+    return stack.over(rows, **parameters)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from cgrna.compiler.geometry import Vector, distance
-from cgrna.compiler.graph import Number, Scalar, lift
+from cgrna.compiler.graph import Number, Scalar, in_order, lift
 from cgrna.compiler.kernel import KINDS, read, read_vector
 from cgrna.energy.tabulated import PairTables
 from cgrna.errors import InputError
@@ -118,7 +118,7 @@ class Term:
         self.function = function
         self.name = function.__name__
         parameters = inspect.signature(function).parameters.values()
-        self.arity = sum(parameter.kind is not parameter.KEYWORD_ONLY for parameter in parameters)
+        self.arity = sum(p.kind not in (p.KEYWORD_ONLY, p.VAR_KEYWORD) for p in parameters)
         self.conditions = {p.name: per_replica(p.name) for p in parameters if p.name in CONDITIONS}
         TERMS.append(self)
 
@@ -216,11 +216,10 @@ class FrameTerm(PairTerm):
 class CollectiveTerm(Term):
     """An energy that depends on sums. Each positional argument is the total of other interactions."""
 
-    def of(
-        self, *sums: TupleInteractions | PairInteractions, name: str = "", slow: bool = False, **parameters: Any
-    ) -> CollectiveInteractions:
-        """A `slow` term is so smooth that dynamics may apply it only every few steps."""
-        totals = [collective_sum(position) for position in range(len(sums))]
+    def of(self, *parts: Interactions, name: str = "", slow: bool = False, **parameters: Any) -> CollectiveInteractions:
+        """A part may itself be collective. A `slow` term is so smooth that dynamics may skip it for a few steps."""
+        sums = tuple(dict.fromkeys(each for part in parts for each in _sums_of(part)))
+        totals = [_total(part, sums) for part in parts]
         return CollectiveInteractions(name or self.name, self, self._energy(totals, parameters), sums, slow)
 
     def of_tables(self, tables: PairTables, *, slow: bool = False, **parameters: Any) -> CollectiveInteractions:
@@ -237,6 +236,26 @@ class CollectiveTerm(Term):
 
 def collective_sum(position: int) -> Scalar:
     return per_replica(f"sum {position}")
+
+
+def _sums_of(part: Interactions) -> tuple[TupleInteractions | PairInteractions, ...]:
+    if not isinstance(part, Interactions):
+        raise InputError("Apply each term to its beads first, with .over(), .among() or .of().")
+    if isinstance(part, CollectiveInteractions) and part.tables:
+        raise InputError(f"The term {part.name} cannot be a part of another term. Leave it out.")
+    return part.sums if isinstance(part, CollectiveInteractions) else (part,)
+
+
+def _total(part: Interactions, sums: tuple[TupleInteractions | PairInteractions, ...]) -> Scalar:
+    """The value of a part, in terms of `sums`, which include its own."""
+    own = [collective_sum(sums.index(each)) for each in _sums_of(part)]
+    if not isinstance(part, CollectiveInteractions):
+        return own[0]
+    rebuilt = {collective_sum(position).key: total for position, total in enumerate(own)}
+    for node in in_order([part.energy]):
+        if node.key not in rebuilt:
+            rebuilt[node.key] = Scalar(node.operation, tuple(rebuilt[each.key] for each in node.operands), node.value)
+    return rebuilt[part.energy.key]
 
 
 def tuple_term(function: Callable[..., Number]) -> TupleTerm:
