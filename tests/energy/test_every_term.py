@@ -16,6 +16,7 @@ from cgrna.energy.native_pairs import NativePairs
 from cgrna.energy.restraints import confinement, distance_restraint, guide
 from cgrna.energy.term import TERMS, CollectiveInteractions, PairInteractions, per_replica
 from cgrna.sampling.stem_bias import stem_biases
+from tests.metadynamics.biased_blocks import attach_hills, example_terms
 from tests.molecules import LAYOUTS, block_at
 
 for module in pkgutil.walk_packages(cgrna.__path__, "cgrna."):
@@ -35,10 +36,13 @@ def case(request, pseudoknot, hire_hairpin):
         distance_restraint.over([(3, 100), (10, 60)], lower=[0.0, 80], upper=[2.0, 90], k=0.5),
         confinement.over([(3, 100), (10, 60)], radius=[5.0, 8.0]),
         guide.over([(3, 100), (10, 60)], r0=[5.0, 8.0], force=0.3, onset=[0.1, -2], progress=per_replica("progress")),
+        *example_terms(model, folded),
     ]
     for each, positions in (model.with_terms(added), folded), hire_hairpin:
         for example in each.terms.values():
-            if example.term is request.param:
+            # These two sums depend on the origin and the axes, and so are tested within a radius of gyration.
+            within = request.param.name in ("projection", "second_moment") and example.name == "spread"
+            if example.term is request.param or within:
                 strained = 0.9 * positions + np.random.default_rng(1).normal(0, 0.3, positions.shape)
                 return replace(each, terms={example.name: example}), strained
     pytest.fail(f"Add an example of {request.param.name} to this list.")
@@ -46,6 +50,8 @@ def case(request, pseudoknot, hire_hairpin):
 
 def evaluated(model, positions, layout=LAYOUTS[1]):
     block = block_at(model, positions, layout)
+    if "grid_bias" in model.terms:
+        attach_hills(block)
     block.total_energy()
     adjustable = sorted(name for name in block.arrays if name.startswith(("bias", "progress")))
     for name, value in zip(adjustable, np.random.default_rng(0).uniform(0.2, 0.9, len(adjustable)), strict=True):

@@ -1,0 +1,120 @@
+"""Well-tempered metadynamics (Barducci, Bussi and Parrinello, 2008) with walkers that share one bias.
+
+The walkers are the lanes of one block. The compiled loop reads the bias, and hills are added between legs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cgrna.compiler.layout import LANES
+from cgrna.energy.forcefield import Dynamics
+from cgrna.energy.grid_bias import BiasGrid, grid_bias
+from cgrna.energy.model import Model
+from cgrna.energy.native_pairs import WatchedPairs
+from cgrna.energy.term import Interactions, is_slow, per_replica
+from cgrna.energy.variables import variable_restraint
+from cgrna.sampling.ensemble import Ensemble
+from cgrna.sampling.portable import Portable
+from cgrna.structure.domains import nested_stems
+from cgrna.units import BOLTZMANN
+
+WALKERS = LANES
+BIAS = "bias on the variables"
+
+
+@dataclass(frozen=True)
+class Hills:
+    """Each walker adds a Gaussian after every leg. `widths` has one entry for each biased variable."""
+
+    widths: Sequence[float]
+    height: float
+    bias_factor: float
+
+    def heights(self, bias: np.ndarray, temperature: float) -> np.ndarray:
+        """h exp(-V / kB dT), with dT = (bias factor - 1) T: Eq. 1 of Prajapati et al."""
+        return self.height * np.exp(-bias / (BOLTZMANN * temperature * (self.bias_factor - 1)))
+
+
+@dataclass(frozen=True)
+class Umbrellas:
+    """Instead of hills, walker i is held near `centres[i]` of the first variable by k d²."""
+
+    centres: Sequence[float]
+    k: float
+
+
+def biased(model: Model, variables: Sequence[Interactions], method: Hills | Umbrellas) -> Model:
+    """With the bias on the first of `variables`. It is slow if all that it acts on are."""
+    acted_on = variables[: len(method.widths) if isinstance(method, Hills) else 1]
+    options: dict[str, Any] = {"name": BIAS, "slow": all(map(is_slow, acted_on))}
+    if isinstance(method, Hills):
+        return model.with_terms([grid_bias.of(*acted_on, **options)])
+    centre = per_replica("umbrella centre")
+    return model.with_terms([variable_restraint.of(*acted_on, lower=centre, upper=centre, k=method.k, **options)])
+
+
+class Walkers(Portable):
+    """Independent run `number`. It measures all the `variables` after every leg of `pace` steps."""
+
+    def __init__(
+        self,
+        model: Model,
+        variables: Sequence[Interactions],
+        method: Hills | Umbrellas,
+        dynamics: Dynamics,
+        pace: int,
+        seed: int,
+        number: int,
+        temperature: float,
+        salt: float,
+    ) -> None:
+        model = biased(model, variables, method)
+        replicas = range(number * WALKERS, (number + 1) * WALKERS)
+        self.ensemble = Ensemble(model, dynamics, seed, replicas, temperature, salt)
+        [self._integrator] = self.ensemble.integrators
+        self._method, self._pace, self._temperature = method, pace, temperature
+        self._measured = (model.terms[BIAS], *replace(model, terms={}).with_terms(variables).terms.values())
+        helices = [pair for stem in nested_stems(model.molecule) for pair in stem]
+        self._helices = WatchedPairs(model, helices) if helices else None
+        self._grid = BiasGrid(self._integrator.block, method.widths) if isinstance(method, Hills) else None
+        if isinstance(method, Umbrellas):
+            self.ensemble.set_parameters({"umbrella centre": np.array(method.centres)})
+
+    def _leg(self) -> dict[str, np.ndarray]:
+        block = self._integrator.block
+        self._integrator.advance(self._pace)
+        totals = block.totals(self._measured)[:, :WALKERS]
+        bias, values = totals[0], totals[1:].T
+        if self._grid and isinstance(self._method, Hills):
+            heights = self._method.heights(bias, self._temperature)
+            self._grid.add_hills(values[:, : len(self._method.widths)], heights)
+        if self._helices:
+            values = np.column_stack([values, self._helices.formed(block)[:WALKERS].mean(axis=1)])
+        return {"bias": bias.astype(np.float32), "variables": values.astype(np.float32)}
+
+    def sample(self, legs: int, legs_per_structure: int) -> dict[str, np.ndarray]:
+        """Arrays that start with [leg, walker]: the `variables`, and the `bias` before that leg's hills.
+
+        If the RNA has helices, the share of their pairs that is formed follows as one more variable.
+        `positions` are kept whenever the count of legs is a multiple of `legs_per_structure`.
+        """
+        frames, structures = [], []
+        for _ in range(legs):
+            frames.append(self._leg())
+            if self._integrator.legs % legs_per_structure == 0:
+                structures.append(self.ensemble.field("position"))
+        sampled = {name: np.stack([frame[name] for frame in frames]) for name in frames[0]}
+        return sampled | ({"positions": np.stack(structures)} if structures else {})
+
+    def checkpoint(self) -> dict[str, np.ndarray]:
+        return self.ensemble.checkpoint() | (self._grid.checkpoint() if self._grid else {})
+
+    def restore(self, checkpoint: Mapping[str, np.ndarray]) -> None:
+        self.ensemble.restore(checkpoint)
+        if self._grid:
+            self._grid.restore(checkpoint)
