@@ -87,3 +87,13 @@ def distance_figure(
     panel.set(xlabel="r (Å)", ylabel="P(r) (1/Å)", xlim=(0, None))
     _legend(panel)
     return figure
+
+
+def ranking_figure(rg: np.ndarray, chi2: np.ndarray, line: Guinier | None) -> Figure:
+    figure, [panel] = panels(1, height=3.4)
+    panel.plot(rg, chi2, ".", label="conformations")
+    if line:
+        panel.axvline(line.rg, color="0.4", linestyle="--", label="Guinier Rg of the data")
+    panel.set(xlabel="Rg (Å)", ylabel="χ²", ylim=(0, None))
+    _legend(panel)
+    return figure

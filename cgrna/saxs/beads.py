@@ -18,6 +18,7 @@ from cgrna.saxs.atoms import Scatterers
 from cgrna.structure.chemistry import HEAVY_ATOMS, PHOSPHATE_ATOMS
 from cgrna.tables import call_with_table, shipped_folder
 from cgrna.topology.beads import Topology
+from cgrna.topology.mapping import Mapping
 
 FORMAT = 1
 
@@ -42,6 +43,9 @@ class BeadTable:
     vacuum: Medium
     solution: Medium
 
+    def describes(self, mapping: Mapping) -> bool:
+        return self.format == FORMAT and self.beads == {name: kind.atoms for name, kind in mapping.beads.items()}
+
     def at(self, q: np.ndarray, values: list[float]) -> np.ndarray:
         if np.max(q) > self.q[-1] + 1e-9:
             raise InputError(
@@ -58,9 +62,8 @@ def _shipped_tables() -> list[BeadTable]:
 
 
 def bead_table(topology: Topology) -> BeadTable:
-    beads = {name: kind.atoms for name, kind in topology.mapping.beads.items()}
     for table in _shipped_tables():
-        if table.beads == beads and table.format == FORMAT:
+        if table.describes(topology.mapping):
             return table
     raise InputError("There are no form factors for this model's beads. Use a model with the beads of hire or tis.")
 

@@ -8,7 +8,6 @@ import numpy as np
 from cgrna.compiler.program import cached
 from cgrna.errors import InputError
 
-BIN_WIDTH = 0.1  # Å
 LARGEST_SPAN = 2000.0  # Å along an axis
 # A distance is rounded to 1/256 of a bin. One 64-bit addition then both counts it, in the upper bits, and sums
 # where in its bin it lies, in the lower ones.
@@ -58,14 +57,14 @@ def _count_pairs(points: np.ndarray, starts: np.ndarray, bins: int) -> np.ndarra
     return histograms
 
 
-def pair_histograms(positions: np.ndarray, kinds: np.ndarray, kind_count: int) -> np.ndarray:
+def pair_histograms(positions: np.ndarray, kinds: np.ndarray, kind_count: int, width: float) -> np.ndarray:
     """The pairs i < j as [two kinds, bin], with the kinds in the order of np.triu_indices.
 
-    Bin k lies at k times BIN_WIDTH, and a pair is shared between the bins on either side of its distance.
+    Bin k lies at k times `width`, and a pair is shared between the bins on either side of its distance.
     """
     order = np.argsort(kinds, kind="stable")
     starts = np.searchsorted(kinds[order], np.arange(kind_count + 1))
-    points = centred(positions[order]) / BIN_WIDTH
+    points = centred(positions[order]) / width
     bins = int(2 * np.sqrt((points**2).sum(axis=0).max())) + 3
     return _count_pairs((points * 2**_FRACTION_BITS).astype(np.float32), starts, bins)
 
@@ -85,9 +84,9 @@ def _sinc_table(steps: np.ndarray, bins: int) -> np.ndarray:
     return table
 
 
-def sinc_sums(histograms: np.ndarray, q: np.ndarray) -> np.ndarray:
+def sinc_sums(histograms: np.ndarray, width: float, q: np.ndarray) -> np.ndarray:
     """The sum of sin(q r) / (q r) over the pairs of each histogram, as [histogram, q]."""
-    steps = np.maximum(q * BIN_WIDTH, 1e-30)
+    steps = np.maximum(q * width, 1e-30)
     parts = (steps[start : start + _Q_PER_TABLE] for start in range(0, len(q), _Q_PER_TABLE))
     sums = np.hstack([histograms @ _sinc_table(part, histograms.shape[1]) for part in parts])
     # Sharing between bins blurs the distances by a triangle, which damps the sum by the triangle's transform.

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgrna.saxs.atoms import Scatterers, atom_scatterers, water_form_factor
-from cgrna.saxs.debye import BIN_WIDTH, pair_histograms, sinc_sums
+from cgrna.saxs.debye import pair_histograms, sinc_sums
 from cgrna.saxs.hydration import SHELL_CONTRAST, shell_waters
 from cgrna.structure.molecule import Molecule
 
 _NEAR_ZERO = np.array([0.0, 1e-4])  # 1/Å; the two points that give I(0) and the slope there
-_BINS_PER_ANGSTROM = round(1 / BIN_WIDTH)
+# These keep the sum within 0.1%. The rounding of a lattice's few distances does not average out, so it needs more.
+_BINS_PER_ANGSTROM, _BINS_WITH_SHELL = 10, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +52,18 @@ class Profile:
     def distance_distribution(self, contrast: float = SHELL_CONTRAST) -> tuple[np.ndarray, np.ndarray]:
         """r in Å and P(r), whose integral is I(0) but for each point's own scattering."""
         density = np.trim_zeros(_at(contrast, self.pairs), "b")
-        return np.arange(len(density)) + (1 - BIN_WIDTH) / 2, density
+        return np.arange(len(density), dtype=float), density
 
 
 def _at(contrast: float, coefficients: np.ndarray) -> np.ndarray:
     return contrast ** np.arange(3) @ coefficients
+
+
+def _in_steps_of_one_angstrom(histograms: np.ndarray, bins: int) -> np.ndarray:
+    """Each bin is shared between the whole numbers on either side, which smooths without shifting."""
+    whole, beyond = np.divmod(np.arange(histograms.shape[1]), bins)
+    places, shares = np.r_[whole, whole + 1], np.r_[1 - beyond / bins, beyond / bins]
+    return np.array([np.bincount(places, np.tile(row, 2) * shares) for row in histograms])
 
 
 def profile_of(scatterers: Scatterers, q: np.ndarray, hydration: bool = True) -> Profile:
@@ -67,15 +75,15 @@ def profile_of(scatterers: Scatterers, q: np.ndarray, hydration: bool = True) ->
         waters = shell_waters(positions, scatterers.shell_gap)
         positions, kinds = np.vstack([positions, waters]), np.append(kinds, np.full(len(waters), len(factors)))
         factors, is_water = np.vstack([factors, water_form_factor(every_q)]), np.append(is_water, 1)
-    histograms = pair_histograms(positions, kinds, len(factors))
+    bins = _BINS_WITH_SHELL if hydration else _BINS_PER_ANGSTROM
+    histograms = pair_histograms(positions, kinds, len(factors), 1 / bins)
     first, second = np.triu_indices(len(factors))
     products = 2 * factors[first] * factors[second]
     power = np.arange(3)[:, None]
     of_pairs = (is_water[first] + is_water[second] == power).astype(float)
     of_points = (2 * is_water == power) * np.bincount(kinds, minlength=len(factors))
-    parts = of_pairs @ (products * sinc_sums(histograms, every_q)) + of_points @ factors**2
-    pairs = (of_pairs * products[:, 0]) @ histograms
-    pairs = np.add.reduceat(pairs, np.arange(0, pairs.shape[1], _BINS_PER_ANGSTROM), axis=1)
+    parts = of_pairs @ (products * sinc_sums(histograms, 1 / bins, every_q)) + of_points @ factors**2
+    pairs = _in_steps_of_one_angstrom((of_pairs * products[:, 0]) @ histograms, bins)
     return Profile(q, parts[:, len(_NEAR_ZERO) :], parts[:, : len(_NEAR_ZERO)], pairs)
 
 

@@ -1,0 +1,216 @@
+"""The scattering curve of a structure, its fit to measured data, and the ranking of many conformations by that fit."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import chain as joined
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from cgrna.errors import InputError
+from cgrna.runs.control import controlled, thread_count
+from cgrna.runs.files import plain
+from cgrna.runs.folder import check_vacant
+from cgrna.saxs.curve import ASSUMED_ERROR, Curve
+from cgrna.saxs.data_files import FEWEST_POINTS, read_curve
+from cgrna.saxs.fit import Fit, fit_profile
+from cgrna.saxs.guinier import guinier
+from cgrna.saxs.hydration import CONTRAST_LIMITS, SHELL_CONTRAST
+from cgrna.saxs.profile import Profile, profile_of
+from cgrna.structure.trajectory_files import is_binary
+from cgrna.workflows.job import publish, whole_number
+from cgrna.workflows.saxs_input import MODELS, Conformation, Reader, Source
+from cgrna.workflows.saxs_result import Match, Ranked, SaxsResult, write_fits, write_profile
+
+USUAL_Q_MAX = 0.5  # 1/Å
+LARGEST_Q_MAX = 1.0  # 1/Å; the displaced solvent of Eq. 4 and a lattice of waters mean little even here
+MOST_POINTS = 10_001
+MODELS_DRAWN = 3
+SIZE_MISMATCH = 0.15  # between the radii of model and data, before a warning
+_BATCH = 32  # conformations held at a time
+
+
+def _check_options(
+    model: str | None, has_shell: bool, contrast: float | None, q_min: float, q_max: float, points: int
+) -> None:
+    if model is not None and model not in MODELS:
+        raise InputError(f"--model must be one of {', '.join(MODELS)}, but is {model!r}.")
+    if contrast is not None and not has_shell:
+        raise InputError("--contrast belongs to the hydration shell. Leave it out with --no-hydration or --vacuum.")
+    if contrast is not None and not 0 <= contrast <= 1:
+        raise InputError(f"--contrast is the shell's excess density over water's, from 0 to 1, but is {contrast:g}.")
+    if not 0 <= q_min < q_max <= LARGEST_Q_MAX:
+        raise InputError(
+            f"--q-min and --q-max must rise from 0 to at most {LARGEST_Q_MAX:g}, but are {q_min:g} and {q_max:g}. "
+            "They are in 1/Å, whatever the unit of the data."
+        )
+    whole_number(points, "--points", 2, MOST_POINTS)
+
+
+def _data(path: str | Path, unit: str | None, first: Conformation, q_min: float, q_max: float) -> Curve:
+    whole = read_curve(path, unit, float(np.sqrt(first.scatterers.positions.var(axis=0).sum())))
+    curve = whole[(whole.q >= q_min * (1 - 1e-9)) & (whole.q <= q_max * (1 + 1e-9))]
+    if len(curve) < FEWEST_POINTS or not curve.intensity.max() > 0:
+        raise InputError(
+            f"{path} has too few usable points from q = {q_min:g} to {q_max:g} 1/Å. It runs from {whole.q[0]:.3g} to "
+            f"{whole.q[-1]:.3g} 1/Å. Change --q-min, --q-max or --q-unit."
+        )
+    note = f"Left out {len(whole) - len(curve)} point(s) outside q = {q_min:g} to {q_max:g} 1/Å (--q-min, --q-max)."
+    return replace(curve, notes=(*curve.notes, note)) if len(curve) < len(whole) else curve
+
+
+def _rank(
+    sources: list[Source], q: np.ndarray, hydration: bool, fit: Callable[[Profile], Fit], threads: int
+) -> tuple[list[Ranked], list[Match], Fit]:
+    """Every conformation by rising chi-square, the best few in full, and the fit of the mean curve."""
+
+    def match(conformation: Conformation) -> Match:
+        profile = profile_of(conformation.scatterers, q, hydration)
+        return Match(conformation, profile, fit(profile))
+
+    conformations = joined.from_iterable(source.read() for source in sources)
+    total = sum(source.count or 0 for source in sources) if all(source.count for source in sources) else None
+    ranking: list[Ranked] = []
+    best: list[Match] = []
+    summed, began = np.zeros((3, len(q))), time.monotonic()
+    with controlled(threads) as control:
+        while batch := control.map(match, list(islice(conformations, _BATCH))):
+            for where, profile, found in batch:
+                rg = profile.rg(found.contrast)
+                ranking.append(Ranked(where.source, where.frame, where.replica, found.chi2, rg, found.contrast))
+                summed += profile.parts
+            best = sorted(best + batch, key=lambda each: each.fit.chi2)[:MODELS_DRAWN]
+            done = len(ranking) / total if total else 0.0
+            left = (time.monotonic() - began) * (1 - done) / done if done else None
+            control.show(f"{len(ranking):,} conformations fitted", done, left)
+    mean = replace(best[0].profile, parts=summed / len(ranking))
+    return sorted(ranking, key=lambda row: row.chi2), best, fit(mean)
+
+
+def _with_fit(result: SaxsResult, curve: Curve, fit: Fit, contrast_was_fitted: bool) -> SaxsResult:
+    line, warnings = guinier(curve), []
+    if curve.errors is None:
+        warnings.append(
+            f"The data have no errors, so chi-square assumes {ASSUMED_ERROR:.0%} of the intensity plus the local "
+            "noise. It ranks models, but does not say whether one fits."
+        )
+    if line is None:
+        warnings.append("The data have no Guinier region, so their size and the unit of q could not be checked.")
+    elif abs(result.rg_A / line.rg - 1) > SIZE_MISMATCH:
+        warnings.append(
+            f"The model has Rg = {result.rg_A:.1f} Å and the data {line.rg:.1f} Å. The sample may have another "
+            "fold, or hold oligomers or aggregates; check the unit of q too."
+        )
+    if contrast_was_fitted and result.hydration and fit.contrast in CONTRAST_LIMITS:
+        warnings.append(
+            f"The shell contrast ran to its limit of {fit.contrast:g}. Unless the data were computed so, it may be "
+            f"making up for a model that is too {'compact' if fit.contrast else 'open'}. "
+            f"Compare with --contrast {SHELL_CONTRAST}."
+        )
+    return replace(
+        result,
+        warnings=result.warnings + warnings,
+        notes=[*curve.notes, *result.notes],
+        chi2=fit.chi2,
+        scale=fit.scale,
+        background=fit.background,
+        data_points=len(curve),
+        data_has_errors=curve.errors is not None,
+        q_unit=curve.file_unit,
+        guinier_rg_A=line.rg if line else None,
+        guinier_rg_error_A=line.rg_error if line else None,
+        guinier_i0=line.i0 if line else None,
+    )
+
+
+def _result(sources: list[Source], profile: Profile, contrast: float, vacuum: bool) -> SaxsResult:
+    warnings = [warning for source in sources for warning in source.warnings]
+    if len({source.molecule.sequence.replace("&", "") for source in sources}) > 1:
+        warnings.append("The inputs differ in sequence, and each is scaled to the data on its own.")
+    if len({source.model for source in sources}) > 1:
+        warnings.append("Some inputs are atoms and some beads, whose curves differ by a percent or two.")
+    several = len(sources) > 1
+    notes = [f"{source.molecule.name}: " * several + note for source in sources for note in source.notes]
+    return SaxsResult(
+        name=f"{len(sources)} inputs" if several else sources[0].molecule.name,
+        warnings=list(dict.fromkeys(warnings)),
+        notes=list(dict.fromkeys(notes)),
+        model=", ".join(dict.fromkeys(source.model for source in sources)),
+        medium="vacuum" if vacuum else "solution",
+        hydration=profile.has_shell,
+        rg_A=profile.rg(contrast),
+        i0=profile.i0(contrast),
+        shell_contrast=contrast,
+        q=profile.q,
+        intensity=profile.intensity(contrast),
+    )
+
+
+def saxs(
+    source: str | Path | Sequence[str | Path],
+    *,
+    data: str | Path | None = None,
+    model: str | None = None,
+    hydration: bool = True,
+    vacuum: bool = False,
+    contrast: float | None = None,
+    background: bool = True,
+    q_unit: str | None = None,
+    q_min: float = 0.0,
+    q_max: float = USUAL_Q_MAX,
+    points: int = 251,
+    chain: str | None = None,
+    topology: str | Path | None = None,
+    skip: int = 0,
+    stride: int = 1,
+    threads: int | None = None,
+    out: str | Path | None = None,
+) -> SaxsResult:
+    """The scattering of a structure, from its atoms or from the beads of `model` (hire or tis).
+
+    With `data`, the curve is fitted, and several structures, models or frames are ranked. `q_min` and `q_max` are
+    in 1/Å. docs/saxs.md describes the rest.
+    """
+    settings = plain(dict(locals()))
+    names = [source] if isinstance(source, str | Path) else list(source)
+    hydration, workers = hydration and not vacuum, thread_count(threads)
+    _check_options(model, hydration, contrast, q_min, q_max, points)
+    if out is not None:
+        check_vacant(Path(out))
+    if len(names) != 1 and (data is None or not names):
+        raise InputError("Give one structure, or several with --data FILE to rank them against that curve.")
+    if data is None and (q_unit is not None or q_min or not background):
+        raise InputError("--q-unit, --q-min and --no-background apply to measured data. Add --data FILE.")
+    if data is not None and vacuum:
+        raise InputError("Data are measured in solution. Leave out --vacuum; --no-hydration drops only the shell.")
+    if topology is not None and not any(is_binary(Path(name)) for name in names):
+        raise InputError("--topology goes with XTC, TRR, DCD and NetCDF files. Leave it out.")
+    frames = whole_number(skip, "--skip", 0, 10**9), whole_number(stride, "--stride", 1, 10**9)
+    reader = Reader(model, vacuum, data is not None, chain, None if topology is None else Path(topology), *frames)
+    sources = [reader.open(name) for name in names]
+    if frames != (0, 1) and not any(each.has_frames for each in sources):
+        raise InputError("--skip and --stride choose among the frames that --data ranks. Leave them out.")
+    first = next(joined.from_iterable(each.read() for each in sources), None)
+    if first is None:
+        raise InputError(f"No frame is left after skipping {skip}. Lower --skip.")
+    q, folder = np.linspace(0, q_max, points), None if out is None else Path(out)
+
+    if data is None:
+        with controlled(1):
+            profile = profile_of(first.scatterers, q, hydration)
+        result = _result(sources, profile, (SHELL_CONTRAST if contrast is None else contrast) * hydration, vacuum)
+        return publish(result, folder, lambda path: write_profile(path, result, profile), settings)
+
+    curve = _data(data, q_unit, first, q_min, q_max)
+    ranking, best, of_mean = _rank(
+        sources, curve.q, hydration, lambda each: fit_profile(curve, each, contrast, background), workers
+    )
+    with controlled(1):
+        profile = profile_of(best[0].conformation.scatterers, q, hydration)
+    result = _with_fit(_result(sources, profile, best[0].fit.contrast, vacuum), curve, best[0].fit, contrast is None)
+    result = replace(result, ranking=ranking, ensemble_chi2=of_mean.chi2 if ranking[1:] else None)
+    return publish(result, folder, lambda path: write_fits(path, result, curve, best), settings)
