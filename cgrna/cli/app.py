@@ -29,6 +29,8 @@ def _program(
 
 def execute(workflow: str, arguments: dict[str, Any], needs_folder: bool = True) -> None:
     """Call a function such as "fold.fold" under cgrna.workflows, and print its result."""
+    from cgrna.report.findings import printable
+
     module, command = workflow.split(".")
     arguments = dict(arguments)
     as_json = arguments.pop("as_json")
@@ -38,8 +40,10 @@ def execute(workflow: str, arguments: dict[str, Any], needs_folder: bool = True)
     if as_json:
         print(json.dumps(result.summary(), indent=2))
         for warning in result.warnings:
-            print(f"WARNING: {warning}", file=sys.stderr)
-        return
-    print(result)
-    if result.folder:
-        print(f"\nOpen {result.folder / 'report.html'}. The plots and tables are beside it.")
+            print(f"WARNING: {printable(warning)}", file=sys.stderr)
+    else:
+        print(result)
+        if result.folder:
+            print(printable(f"\nOpen {result.folder / 'report.html'}. The plots and tables are beside it."))
+    if getattr(result, "failed", 0):  # inputs of a batch
+        raise typer.Exit(1)

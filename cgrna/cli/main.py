@@ -1,23 +1,45 @@
 """The cgrna command."""
 
+import errno
 import pkgutil
+import signal
 import sys
+from functools import cache
 from importlib import import_module
 
 from cgrna.cli import commands
 from cgrna.cli.app import app
+from cgrna.cli.commands.batch import add_batch_commands
 from cgrna.errors import InputError, Interrupted, SimulationError
 
-EXIT_STATUSES = {InputError: 2, SimulationError: 1, OSError: 1, Interrupted: 130}
+EXIT_STATUSES = {InputError: 2, SimulationError: 1, OSError: 1, MemoryError: 1, Interrupted: 130}
+
+
+@cache
+def _attach_commands() -> None:
+    for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
+        import_module(module.name)
+    add_batch_commands()
+
+
+def _message(error: BaseException) -> str:
+    text = str(error)
+    if isinstance(error, MemoryError):
+        text = "There is not enough memory. Use a larger machine, or fewer replicas or threads."
+    elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        text = f"The disk is full ({error.strerror}). Make room; what was saved is intact."
+    elif isinstance(error, OSError):
+        text += "\nCheck the folder's permissions and free space. What was saved is intact."
+    return " ".join([text, *getattr(error, "__notes__", ())])
 
 
 def main() -> None:
-    for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
-        import_module(module.name)
+    _attach_commands()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # to leave as tidily as on Ctrl-C
     try:
         app(prog_name="cgrna")
     except tuple(EXIT_STATUSES) as error:
-        print(f"cgrna: {error}", file=sys.stderr)
-        if isinstance(error, OSError):
-            print("Check the folder's permissions and free space. What was saved is intact.", file=sys.stderr)
+        print(f"cgrna: {_message(error)}", file=sys.stderr)
         sys.exit(next(status for kind, status in EXIT_STATUSES.items() if isinstance(error, kind)))
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import os
-import tempfile
+import secrets
 import threading
 from contextlib import suppress
 from functools import cache
@@ -89,12 +90,24 @@ def _read_cached(path: Path) -> bytes | None:
     return None
 
 
+@cache
+def _warn_unwritable(folder: Path) -> None:
+    logging.getLogger("cgrna").warning(
+        f"The compile cache {folder} cannot be written, so every start compiles afresh. Results are not affected. "
+        "Set CGRNA_CACHE_DIR to a folder that can."
+    )
+
+
 def _write_cached(path: Path, code: bytes) -> None:
-    with suppress(OSError):  # without a writable cache, every process compiles for itself
+    partial = path.with_suffix(f".{secrets.token_hex(8)}.partial")
+    try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(sha256(code).digest() + code)
-        Path(file.name).replace(path)
+        partial.write_bytes(sha256(code).digest() + code)
+        partial.replace(path)
+    except OSError:
+        _warn_unwritable(path.parent)
+        with suppress(OSError):
+            partial.unlink()
 
 
 def address_of(kernel: Kernel, layout: Layout) -> int:

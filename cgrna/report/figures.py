@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cgrna.report.findings import printable
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -22,7 +24,7 @@ def panels(rows: int, columns: int = 1, height: float = 2.6, **shared: Any) -> t
 
 def literal(text: str) -> str:
     """Users' text, kept from being read as matplotlib's mathematics."""
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def time_series(

@@ -5,11 +5,21 @@ from __future__ import annotations
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from cgrna.runs.files import write_file
+
+# What a spreadsheet would run as a formula. One that splits at semicolons starts a cell after those too.
+_FORMULA = re.compile(r"(^|[;\n])(?=[\s\"]*[=+\-@])")
+_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, which a terminal would obey, and bytes of a name that are not Unicode."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ class Findings:
             *(table.text() for table in self.tables),
             "\n".join(f"Note: {note}" for note in self.notes),
         ]
-        return "\n\n".join(filter(None, parts))
+        return printable("\n\n".join(filter(None, parts)))
 
 
 def with_error(value: float | None, error: float | None, digits: int = 1) -> str:
@@ -52,8 +62,8 @@ def with_error(value: float | None, error: float | None, digits: int = 1) -> str
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, str):  # a spreadsheet would run text that starts like a formula
-        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    if isinstance(value, str | Path):
+        return _FORMULA.sub(r"\1'", printable(str(value)))
     if isinstance(value, float):
         return f"{value:.6g}" if math.isfinite(value) else ""
     return value

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import json
+import threading
 from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
@@ -12,11 +13,14 @@ from typing import TYPE_CHECKING, Any
 
 from cgrna import __version__
 from cgrna.report.findings import Findings
-from cgrna.runs.files import write_file
+from cgrna.runs.files import plain, write_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_drawing = threading.Lock()  # matplotlib's parser of mathematics serves one thread at a time
+# The browser is to run no script and fetch nothing, whatever a user's text may hold.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 table { border-collapse: collapse; margin: 1rem 0 }
@@ -48,7 +52,8 @@ def write_report(
         body.append(f"<h2>{escape(table.title)}</h2><table>{rows}</table>")
     for name, (figure, caption) in plots.items():
         image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=130)
+        with _drawing:
+            figure.savefig(image, format="png", dpi=130)
         write_file(folder / name, image.getvalue())
         source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
         body.append(
@@ -56,9 +61,10 @@ def write_report(
         )
     if findings.notes:
         body.append("<h2>Notes</h2><ul>" + "".join(f"<li>{escape(note)}</li>" for note in findings.notes) + "</ul>")
-    shown = {name: value if isinstance(value, str) else json.dumps(value) for name, value in settings.items()}
+    shown = {name: value if isinstance(value, str) else json.dumps(plain(value)) for name, value in settings.items()}
     body.append("<h2>Settings</h2>" + _facts(shown | {"cgrna": __version__}))
-    head = f'<meta charset="utf-8"><title>{escape(findings.title)}</title><style>{_STYLE}</style>'
+    head = f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+    head += f"<title>{escape(findings.title)}</title><style>{_STYLE}</style>"
     write_file(
         folder / "report.html",
         f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n' + "\n".join(body) + "\n</body></html>\n",

@@ -120,8 +120,9 @@ class Cluster:
         try:
             yield
         except KilledWorker:
-            raise ClusterError(
-                "Several workers in turn died on the same task. See their logs; they may need more memory or time."
+            raise SimulationError(
+                "Several workers in turn died on the same task. See their logs; they may need more memory or time. "
+                "What was saved is intact, and `cgrna resume` continues it."
             ) from None
         except Exception as error:
             if missing := re.search(r"No module named '[\w.]+'", f"{error} {error.__cause__}"):

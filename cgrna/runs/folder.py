@@ -11,7 +11,7 @@ import json
 import secrets
 import shutil
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -164,19 +164,28 @@ class RunFolder:
         return joined(list(self.frames_by_segment(*names, first=first, stop=stop)))
 
 
+def make_whole(path: Path, fill: Callable[[Path], object]) -> bool:
+    """Make a folder that appears filled or not at all. False if it is there, or another process comes first."""
+    if path.exists():
+        return False
+    draft = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")
+    draft.mkdir(parents=True)
+    try:
+        fill(draft)
+        draft.rename(path)
+    except OSError:
+        if path.exists():
+            return False
+        raise
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return True
+
+
 @contextmanager
 def begun(path: Path, molecule: Molecule, record: Mapping[str, Any]) -> Iterator[RunFolder]:
-    """Begin a run, and hold its folder. A folder that is new appears whole or not at all."""
-    if is_new := not path.exists():
-        draft = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")
-        draft.mkdir(parents=True)
-        try:
-            RunFolder.create(draft, molecule, record)
-            draft.rename(path)
-        except OSError:
-            shutil.rmtree(draft, ignore_errors=True)
-            check_vacant(path)  # another process may have come first
-            raise
+    """Begin a run, and hold its folder."""
+    is_new = make_whole(path, lambda draft: RunFolder.create(draft, molecule, record))
     with exclusive(path):
         if not is_new:
             check_vacant(path)  # now that no other process can fill it

@@ -15,7 +15,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped]
 from threadpoolctl import threadpool_limits
 
 import cgrna
@@ -24,6 +24,7 @@ from cgrna.energy.devices import checked_device
 from cgrna.energy.model import Model
 from cgrna.energy.term import Term
 from cgrna.errors import InputError
+from cgrna.runs.cluster import ClusterError
 from cgrna.sampling.portable import Portable
 
 
@@ -49,10 +50,10 @@ class _Packer(cloudpickle.Pickler):
             row = {node.key: number for number, node in enumerate(nodes)}
             return _graph_from, ([(n.operation, [row[operand.key] for operand in n.operands], n.value) for n in nodes],)
         if isinstance(item, Term):
-            home = item.function.__module__
-            if home.startswith("cgrna.") and getattr(sys.modules[home], item.name, None) is item:
-                return item.name  # one of our own, which the worker finds in its module
-            return str, (item.name,)  # its graph is all that is needed; its code might import what a worker lacks
+            home, name = item.function.__module__, item.name
+            if home.startswith("cgrna.") and vars(sys.modules[home]).get(name) is item:
+                return name  # one of our own, which the worker finds in its module
+            return str, (name,)  # its graph is all that is needed; its code might import what a worker lacks
         return super().reducer_override(item)
 
 
@@ -74,12 +75,15 @@ class Parcel:
 
     def _build(self) -> Portable:
         if self._sender != edition():
-            raise InputError(
+            raise ClusterError(
                 f"A worker has cgrna {edition()}, and this machine has {self._sender}. "
                 "Install the same one on both, and restart the workers."
             )
         threadpool_limits(1)  # for good, as tasks overlap in time; sums then round as in a local run
-        device = checked_device(self._device)
+        try:
+            device = checked_device(self._device)
+        except InputError as error:
+            raise ClusterError(f"On a worker: {error}") from None
 
         def placed(argument: object) -> object:
             return replace(argument, device=device) if isinstance(argument, Model) else argument

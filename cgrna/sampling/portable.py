@@ -25,3 +25,13 @@ class Portable(ABC):
 
     @abstractmethod
     def restore(self, checkpoint: Mapping[str, np.ndarray]) -> None: ...
+
+
+class Stateless(Portable):
+    """A piece whose work is done in one go, so that there is nothing to carry on from."""
+
+    def checkpoint(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def restore(self, checkpoint: Mapping[str, np.ndarray]) -> None:
+        pass

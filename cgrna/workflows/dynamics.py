@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ import numpy as np
 
 from cgrna.energy.model import Model
 from cgrna.report.bead_files import write_dcds, write_pdb, write_psf
-from cgrna.runs.folder import Arrays, check_space
+from cgrna.runs.folder import Arrays
+from cgrna.runs.needs import Needs, working_memory
 from cgrna.runs.trajectories import Measure, Trajectories, run_trajectories
 from cgrna.sampling.ensemble import deal
 from cgrna.sampling.langevin import Langevin
@@ -23,6 +24,16 @@ MOST_REPLICAS = 4096
 FRAMES = 500  # about this many are kept, unless the user sets the interval
 
 
+def trajectory_needs(model: Model, settings: Mapping[str, Any], chooses_model: bool, done: int = 0) -> Needs:
+    """For the steps after `done`. To choose a model, the pairs and the late positions are read back at once."""
+    beads, replicas = len(model.topology), settings["replicas"]
+    frames, new_frames = (replicas * math.ceil((settings["steps"] - n) / settings["frame_interval"]) for n in (0, done))
+    exported = frames * (1 / replicas + (replicas > 1))  # as trajectory.dcd, and in replicas/
+    memory = working_memory(beads, len(deal(range(replicas)))) + frames * (100 + 8 * beads * chooses_model)
+    cure = "Raise --frame-interval, or use fewer replicas or steps."
+    return Needs((12 * beads + 24) * (new_frames + exported), memory, cure)
+
+
 def trajectory_settings(
     request: Request,
     temperature: str | float,
@@ -31,6 +42,7 @@ def trajectory_settings(
     replicas: int,
     frame_interval: int | None,
     unit: int = 1000,
+    chooses_model: bool = True,
 ) -> dict[str, Any]:
     """Unless it is given, the frame interval is a multiple of `unit` steps."""
     steps = whole_number(steps, "--steps", 1, MOST_STEPS)
@@ -38,15 +50,15 @@ def trajectory_settings(
     if frame_interval is None:
         frame_interval = min(10**9, unit * math.ceil(steps / FRAMES / unit))
     frame_interval = whole_number(frame_interval, "--frame-interval", 1, 10**9)
-    stored_twice = 2 * 12 * len(request.model.topology) * replicas * math.ceil(steps / frame_interval)
-    check_space(Path(request.options.get("out") or "."), stored_twice)
-    return {
+    settings = {
         "temperature_K": parse_temperature(temperature),
         "salt_M": parse_salt(salt),
         "steps": steps,
         "replicas": replicas,
         "frame_interval": frame_interval,
     }
+    trajectory_needs(request.model, settings, chooses_model).check(Path(request.options.get("out") or "."))
+    return settings
 
 
 def simulate(

@@ -72,7 +72,7 @@ class Request:
     model: Model
 
 
-def _device_here(device: str, cluster: Any) -> str:
+def device_here(device: str, cluster: Any) -> str:
     """The machine that steers a cluster needs no GPU of its own. Each worker checks that it has one."""
     return "cpu" if cluster is not None and device == "gpu" else checked_device(device)
 
@@ -90,7 +90,7 @@ def read_request(
     """
     if unknown := sorted(set(options) - set(allowed.__annotations__)):
         raise TypeError(f"Unexpected keyword argument {unknown[0]!r}.")
-    device = _device_here(options.get("device", "cpu"), options.get("cluster"))
+    device = device_here(options.get("device", "cpu"), options.get("cluster"))
     if options.get("out") is not None:
         check_vacant(Path(options["out"]))
     reading = {name: options.get(name) for name in ("pairs", "chain", "five_prime", "hydrogen_bonds")}
@@ -197,7 +197,7 @@ def resumable(path: Path | None) -> Iterator[None]:
         raise Interrupted(f"Stopped at a checkpoint. {advice}") from None
     except ClusterError as error:
         raise ClusterError(f"{error} What was saved is intact. {advice}") from error
-    except OSError as error:
+    except (OSError, MemoryError) as error:
         error.add_note(advice)
         raise
 
@@ -238,7 +238,7 @@ def stored_model(folder: RunFolder, terms: Sequence[Interactions] = ()) -> Model
 def reopened_job(
     folder: RunFolder, terms: Sequence[Interactions], threads: int | None, device: str = "cpu", cluster: Any = None
 ) -> Iterator[Job]:
-    model = replace(stored_model(folder, terms), device=_device_here(device, cluster))
+    model = replace(stored_model(folder, terms), device=device_here(device, cluster))
     stored, given = folder.record["added_terms"], _signatures(model, terms)
     if stored.keys() != given.keys() or not all(np.isclose(given[name], stored[name]) for name in stored):
         raise InputError(

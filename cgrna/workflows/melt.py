@@ -19,8 +19,9 @@ from cgrna.energy.restraints import confine_strands
 from cgrna.errors import InputError
 from cgrna.runs.control import Control, controlled, thread_count
 from cgrna.runs.folder import RunFolder, check_vacant, exclusive
+from cgrna.runs.needs import Needs, working_memory
 from cgrna.runs.tempering import History, Tempering
-from cgrna.sampling.exchange import Ladder
+from cgrna.sampling.exchange import STEPS_PER_EXCHANGE, Ladder
 from cgrna.structure.mutation import mutate as mutated
 from cgrna.units import BODY_TEMPERATURE, parse_concentration, parse_salt, parse_seconds, parse_temperature
 from cgrna.workflows.job import Job, RunOptions, model_of, new_job, read_request, stored_model, whole_number
@@ -34,6 +35,7 @@ MOST_NUCLEOTIDES = 400
 MOST_SALTS = 30
 NARROWEST_RANGE = 10.0  # K
 USUAL_STRAND_CONCENTRATION = "100uM"
+SECONDS_PER_BEAD_STEP = 2e-8  # about the least that a thread takes; only for the estimate of disk and memory
 
 
 def _listed(values: Quantities) -> Sequence[str | float]:
@@ -88,6 +90,19 @@ def _strand_concentration(model: Model, concentration: str | float | None) -> fl
     )
 
 
+def _check_needs(model: Model, settings: dict[str, Any], options: RunOptions) -> None:
+    """The ladders must fit. The frames are only announced, since a run often ends long before its time is up."""
+    beads, ladders, path = len(model.topology), settings["ladders"], Path(options.get("out") or ".")
+    walkers = working_memory(beads, 2 * ladders * settings["states"] // LANES)  # each block has a probe
+    Needs(0, walkers, "Use fewer --ladders or --states.").check(path)
+    busy = ladders if options.get("cluster") else min(ladders, thread_count(options.get("threads")))
+    frames = busy * settings["max_seconds"] / (SECONDS_PER_BEAD_STEP * STEPS_PER_EXCHANGE * beads)
+    pairs = NativePairs(model)
+    size = frames * (6 + 4 * (len(grid_of(settings)) + len(pairs.stems)) + len(pairs.pairs))
+    needs = Needs(size * (1 + len(settings["mutants"])), walkers + 3 * size, "A shorter --max-time needs less.")
+    needs.announce(path, "If it runs until --max-time, this melt will")
+
+
 def melt(
     source: str | Path,
     *,
@@ -121,7 +136,7 @@ def melt(
         raise InputError(f"--ladders must be even, and --states a multiple of {LANES}.")
     grid = ConditionGrid.spanning(limits, salt_limits)
     longest = max(map(len, model.molecule.strands))
-    settings = {
+    settings: dict[str, Any] = {
         "salts_M": salts,
         "temperature_range_K": limits,
         **goal_settings(tm_error, max_time),
@@ -135,6 +150,7 @@ def melt(
         "grid_temperatures_K": grid.temperatures,
         "grid_salts_M": grid.salts,
     }
+    _check_needs(model, settings, options)
     with new_job("melt", request, model.force_field.equilibrium_dynamics, settings) as job:
         return continue_melt(job)
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -16,17 +18,19 @@ from cgrna.energy.model import Model
 from cgrna.errors import InputError
 from cgrna.report.figures import panels
 from cgrna.report.findings import Findings, Table, write_csv
-from cgrna.runs.control import controlled, thread_count
+from cgrna.runs.control import Control, controlled, thread_count
 from cgrna.runs.folder import check_vacant
 from cgrna.sampling.ensemble import deal
 from cgrna.sampling.lbfgs import Minima
 from cgrna.sampling.minimisers import MOST_ITERATIONS, SPACES, TOLERANCE, minimise, overlapping
+from cgrna.sampling.portable import Stateless
+from cgrna.sampling.relax import relax as parted
 from cgrna.sampling.torsion_moves import TorsionMoves
-from cgrna.units import parse_salt, parse_temperature
+from cgrna.units import energy_text, parse_salt, parse_temperature
 from cgrna.workflows.best_model import check_relax_options, write_best_model
-from cgrna.workflows.job import ModelOptions, publish, read_request, whole_number
+from cgrna.workflows.job import ModelOptions, device_here, publish, read_request, whole_number
 from cgrna.workflows.result import ARRAY, Result
-from cgrna.workflows.starts import input_structure, open_pair_warnings
+from cgrna.workflows.starts import input_structure, is_clashing, open_pair_warnings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
 MOST_STARTS = 1024
 NEAR = 5.0  # Å of RMSD, beyond which the result is no longer the input tidied up
 SAME_ENERGY = 1e-3  # kcal/mol, within which the earlier of two starts wins
+_PARTED = "Beads of the input lay on top of each other. They were first pushed apart, which also bent bonds and angles."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,14 +59,14 @@ class MinimizeResult(Result):
 
     def _findings(self) -> Findings:
         facts = {
-            "energy of the input": f"{self.energy_initial:.3f} kcal/mol",
+            "energy of the input": f"{energy_text(self.energy_initial).strip()} kcal/mol",
             "lowest energy found": f"{self.energy_final:.3f} kcal/mol",
             "converged": "yes" if self.converged else "no",
             "RMSD from the input": f"{self.rmsd_A:.1f} Å",
         }
         if self.starts > 1:
             facts |= {"starts": str(self.starts), "seed": str(self.seed)}
-        rows = [[name, *(f"{value:10.3f}" for value in both)] for name, both in self.energy_by_term.items()]
+        rows = [[name, *map(energy_text, both)] for name, both in self.energy_by_term.items()]
         table = Table("Energy by term, in kcal/mol", ["term", "    before", "     after"], rows)
         title = f"Minimisation of {self.name} in {self.space.replace('cartesian', 'Cartesian')} space"
         return Findings(title, self.warnings, facts, [table], self.notes)
@@ -78,6 +83,7 @@ def minimize(
     stability_ps: float = 0.0,
     seed: int | None = None,
     threads: int | None = None,
+    cluster: Any = None,
     out: str | Path | None = None,
     **options: Unpack[ModelOptions],
 ) -> MinimizeResult:
@@ -95,7 +101,10 @@ def minimize(
         check_vacant(Path(out))
     elif relax:
         raise InputError("relax=True acts on the file best.pdb. Give a folder for it with out=.")
-    request = read_request(source, options, ModelOptions, unpaired_model="hire-folding")
+    device = options.get("device", "cpu")
+    request = read_request(
+        source, options | {"device": device_here(device, cluster)}, ModelOptions, unpaired_model="hire-folding"
+    )
     model, given = request.model, input_structure(request.model)
 
     block = Block(model, Layout(1, "float64"), *conditions)
@@ -106,7 +115,10 @@ def minimize(
             "The energy or the forces of the input are not finite. Look for atoms that lie on top of each "
             "other, and check any added term; `cgrna info` shows the energy of each."
         )
-    each = _minimise_starts(model, conditions, given, space, starts, seed, threads)
+    clashing = is_clashing(model, block.total_energy()[0])
+    first = parted(model, given, *conditions) if clashing else given
+    with controlled(threads, cluster, device) as control, control.catching_signals():
+        each = _minimise_starts(model, conditions, first, space, starts, seed, control)
     energies = np.array([minimum.energy for minimum in each])
     chosen = int(np.argmax(energies <= np.nanmin(energies) + SAME_ENERGY))
     best = each[chosen]
@@ -115,7 +127,7 @@ def minimize(
     rmsd = bead_rmsd(model.topology, np.array([minimum.positions for minimum in each]), given)
     result = MinimizeResult(
         name=model.molecule.name,
-        warnings=open_pair_warnings(model, given) + _warnings(block, best, space, rmsd[chosen]),
+        warnings=[_PARTED] * clashing + open_pair_warnings(model, given) + _warnings(block, best, space, rmsd[chosen]),
         notes=model.topology.notes + _notes(model, space),
         space=space,
         energy_initial=float(np.sum([*before.values()])),
@@ -146,32 +158,49 @@ def minimize(
     return publish(result, folder, write_files, settings | {"temperature_K": conditions[0], "salt_M": conditions[1]})
 
 
+class _Starts(Stateless):
+    """The starts of one block. They are minimised in one go."""
+
+    def __init__(self, model: Model, conditions: tuple[float, float], given: np.ndarray, seed: int, members: range):
+        self.model, self.conditions, self.given, self.seed, self.members = model, conditions, given, seed, members
+
+    def minimise(self, space: str, progress: Callable[[int], None] | None = None) -> list[Minima]:
+        block = Block(self.model, Layout(1 if len(self.members) == 1 else LANES, "float64"), *self.conditions)
+        block.positions[:] = self.given
+        if self.members[0] > 0:
+            randoms = [np.random.default_rng([self.seed, n]) for n in np.resize(self.members, block.layout.replicas)]
+            block.positions[:] = TorsionMoves(self.model.topology).scatter(block.positions.copy(), randoms)
+        minima = minimise(block, space, TOLERANCE, MOST_ITERATIONS, progress)
+        return [minima.of(lane) for lane in range(len(self.members))]
+
+
 def _minimise_starts(
-    model: Model, conditions: tuple[float, float], given: np.ndarray, space: str, starts: int, seed: int, threads: int
+    model: Model,
+    conditions: tuple[float, float],
+    given: np.ndarray,
+    space: str,
+    starts: int,
+    seed: int,
+    control: Control,
 ) -> list[Minima]:
     """The outcome of each start. The input is minimised alone, so more starts can only improve on one."""
     groups = [range(1), *(deal(range(1, starts)) if starts > 1 else [])]
     shares = np.zeros(starts)  # how near each start is to its end
 
-    def work(members: range) -> list[Minima]:
-        block = Block(model, Layout(1 if len(members) == 1 else LANES, "float64"), *conditions)
-        block.positions[:] = given
-        if members[0] > 0:
-            randoms = [np.random.default_rng([seed, start]) for start in np.resize(members, block.layout.replicas)]
-            block.positions[:] = TorsionMoves(model.topology).scatter(block.positions.copy(), randoms)
-
+    def watched(piece: _Starts) -> list[Minima]:
         def progress(iteration: int) -> None:
             if control.stop_requested:
                 raise KeyboardInterrupt
-            shares[members] = iteration / MOST_ITERATIONS
+            shares[piece.members] = iteration / MOST_ITERATIONS
             control.show(f"iteration {iteration:,} of at most {MOST_ITERATIONS:,}", shares.mean(), None)
 
-        minima = minimise(block, space, TOLERANCE, MOST_ITERATIONS, progress)
-        shares[members] = 1
-        return [minima.of(lane) for lane in range(len(members))]
+        minima = piece.minimise(space, progress)
+        shares[piece.members] = 1
+        return minima
 
-    with controlled(threads) as control, control.catching_signals():
-        return [minimum for group in control.map(work, groups) for minimum in group]
+    work = partial(_Starts.minimise, space=space) if control.cluster else watched
+    pieces = [_Starts(model, conditions, given, seed, members) for members in groups]
+    return [minimum for group in control.advance(work, pieces) for minimum in group]
 
 
 def _warnings(block: Block, best: Minima, space: str, rmsd: float) -> list[str]:

@@ -61,7 +61,7 @@ def run(
 ) -> RunResult:
     """Simulate independent `replicas` for `steps` steps each, from the relaxed input."""
     request = read_request(source, options)
-    settings = trajectory_settings(request, temperature, salt, steps, replicas, frame_interval)
+    settings = trajectory_settings(request, temperature, salt, steps, replicas, frame_interval, chooses_model=False)
     with new_job("run", request, request.model.force_field.dynamics, settings) as job:
         return continue_run(job)
 

@@ -22,7 +22,7 @@ def minimize(
     pairs: opt.Pairs = None, chain: opt.Chain = None, five_prime: opt.FivePrime = None,
     hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
     restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
-    seed: opt.Seed = None, threads: opt.Threads = None, device: opt.Device = "cpu",
+    seed: opt.Seed = None, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
     """Take a structure to a nearby minimum of its energy."""
     execute("minimize.minimize", locals())
