@@ -14,6 +14,8 @@ from cgrna.structure.text import read_text
 
 SEPARATORS = "\t;, "
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "-"}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 
@@ -48,9 +50,38 @@ def _key(name: str) -> str:
 
 
 def check_decimal_marks(cells: Iterable[Cell], path: str | Path) -> None:
-    """With both marks in use, 1,234 could be a thousand."""
-    if {",", "."} <= {character for cell in cells for character in cell.text}:
+    """1,234 could be a thousand, unless a comma elsewhere is plainly a decimal mark and there is no point."""
+    cells = list(cells)
+    with_comma = [cell for cell in cells if "," in cell.text]
+    if with_comma and any("." in cell.text for cell in cells):
         raise InputError(f"{path} has numbers with points and numbers with commas. Use one decimal mark, and no other.")
+    if with_comma and all(_THOUSANDS.fullmatch(cell.text) for cell in with_comma):
+        raise InputError(
+            f"{with_comma[0].where}: the comma in {with_comma[0].text} may mark thousands or decimals. "
+            "Remove it, or write a point."
+        )
+
+
+def is_comment(line: str) -> bool:
+    """A row that starts with a spreadsheet's #DIV/0! is faulty data, and not a comment."""
+    return line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line.lstrip())
+
+
+def _header(lines: Sequence[str], known: Sequence[str]) -> tuple[int, str, list[str]] | None:
+    """The number, separator and cells of the first line that names at least two `known` columns."""
+    keys = set(map(_key, known))
+    candidates = (
+        (number, separator, split_cells(line, separator))
+        for number, line in enumerate(lines[:100], start=1)
+        for separator in SEPARATORS
+    )
+    return next((found for found in candidates if sum(_key(cell) in keys for cell in found[2]) >= 2), None)
+
+
+def other_columns(lines: Sequence[str], known: Sequence[str]) -> list[str]:
+    """The names in the header that are not `known`."""
+    _, _, cells = _header(lines, known) or (0, "", [])
+    return [cell for cell in cells if _key(cell) and _key(cell) not in map(_key, known)]
 
 
 def named_cells(lines: Sequence[str], path: str | Path, known: Sequence[str]) -> dict[str, list[Cell]] | None:
@@ -58,22 +89,17 @@ def named_cells(lines: Sequence[str], path: str | Path, known: Sequence[str]) ->
 
     The header is the first line that names at least two of them; it also shows the separator.
     """
-    names = {_key(name): name for name in known}
-    candidates = (
-        (start, separator, [names.get(_key(cell)) for cell in split_cells(line, separator)])
-        for start, line in enumerate(lines[:100], start=1)
-        for separator in SEPARATORS
-    )
-    found = next((candidate for candidate in candidates if sum(map(bool, candidate[2])) >= 2), None)
-    if found is None:
+    if (found := _header(lines, known)) is None:
         return None
-    start, separator, header = found
+    start, separator, titles = found
+    names = {_key(name): name for name in known}
+    header = [names.get(_key(title)) for title in titles]
     columns: dict[str, list[Cell]] = {name: [] for name in header if name}
     if len(columns) < sum(map(bool, header)):
         raise InputError(f"{path}, line {start}: a column is named twice. Keep one.")
     for number, line in enumerate(lines[start:], start=start + 1):
         cells = split_cells(line, separator)
-        if not any(cells) or cells[0].startswith("#"):
+        if not any(cells) or is_comment(cells[0]):
             continue
         if any(cells[len(header) :]) or (separator == " " and len(cells) < len(header)):
             raise InputError(f"{path}, line {number}: there are {len(cells)} values under {len(header)} column names.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any, NotRequired, TypeVar, get_args, get_origin, get_type_hints, is_typeddict
@@ -29,10 +29,16 @@ def call_with_table(function: Callable[..., Result], table: Any, where: str, *le
     return function(*leading, **_entries(table, kinds, required, where))
 
 
+def check_keys(table: Iterable[str], known: Iterable[str], where: str) -> None:
+    """For a table whose keys are names, such as those of beads, which no annotation can list."""
+    known = list(dict.fromkeys(known))
+    if unknown := sorted(set(table).difference(known)):
+        raise InputError(f"{where} has the unknown key {unknown[0]!r}. It takes: {', '.join(known)}.")
+
+
 def _entries(table: Any, kinds: dict[str, Any], required: set[str], where: str) -> dict[str, Any]:
     _expect(isinstance(table, dict), "a table", table, where)
-    if unknown := sorted(set(table) - set(kinds)):
-        raise InputError(f"{where} has the unknown key {unknown[0]!r}. It takes: {', '.join(kinds)}.")
+    check_keys(table, kinds, where)
     if missing := sorted(required - set(table)):
         raise InputError(f"{where} lacks the key {missing[0]!r}.")
     return {key: _checked(value, kinds[key], f"{where}.{key}") for key, value in table.items()}

@@ -19,9 +19,15 @@ TEMPERATURE_LIMITS = (ZERO_CELSIUS - 50, ZERO_CELSIUS + 200)
 SALT_LIMITS = (1e-4, 5.0)
 
 
+def energy_text(kcal_mol: float) -> str:
+    """Ten characters, even for beads that lie on top of each other."""
+    return f"{kcal_mol:10.3f}" if abs(kcal_mol) < 1e7 else f"{kcal_mol:10.2e}"
+
+
 def _quantity(value: str | float, what: str, units: dict[str, float], example: str) -> tuple[float, str]:
     """The number times the factor of its unit, and the unit."""
-    text = str(value).strip().replace("µ", "u").replace("μ", "u").replace("°", "")
+    text = str(value).strip().replace("µ", "u").replace("μ", "u").replace("\N{MINUS SIGN}", "-")
+    text = re.sub(r"[°º˚]\s*", "", text.replace("\N{DEGREE CELSIUS}", "C"))
     match = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([A-Za-z]*)", text)
     if not match or match[2].lower() not in units or not math.isfinite(float(match[1])):
         raise InputError(f"Cannot read the {what} {str(value)!r}. Write it like {example}.")

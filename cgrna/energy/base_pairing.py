@@ -14,6 +14,7 @@ from cgrna.compiler.kernel import KINDS
 from cgrna.energy.base_frames import BASES, Base, base_frames, base_kinds, base_term
 from cgrna.energy.term import ByKind, PairInteractions
 from cgrna.errors import InputError
+from cgrna.tables import check_keys
 from cgrna.topology.beads import Topology
 
 Wells = tuple[tuple[Scalar, ...], ...]
@@ -73,6 +74,7 @@ def base_pairing(
             i, j = map(BASES.index, bases)
             table[j, i, place] = size + second + first
             table[i, j, place] = size + first + second
+    check_keys(weights, (well["kind"] for each in wells.values() for well in each), "The force field's pairing.weights")
     term = base_pair.between(
         base_frames(topology),
         cutoff=cutoff,

@@ -19,7 +19,7 @@ from cgrna.energy.term import Interactions
 from cgrna.energy.tertiary_stacking import tertiary_stacks, yielding_stacks
 from cgrna.errors import InputError
 from cgrna.structure.text import read_text
-from cgrna.tables import call_with_table, shipped_folder
+from cgrna.tables import call_with_table, check_keys, shipped_folder
 from cgrna.topology.beads import Topology
 from cgrna.topology.mapping import Mapping
 
@@ -69,6 +69,10 @@ class ForceField:
     terms: dict[str, Any]
     note: str = ""
     dynamics_warning: str = ""
+
+    def __post_init__(self) -> None:
+        self.mapping.check()
+        check_keys((name for name, table in self.terms.items() if table is False), BUILDERS, "The force field's terms")
 
     def interactions(self, topology: Topology) -> list[Interactions]:
         return [_built(name, table, topology) for name, table in self.terms.items() if table is not False]

@@ -15,6 +15,8 @@ from cgrna.compiler.kernel import read_vector
 from cgrna.energy.term import TupleInteractions, tuple_term
 from cgrna.errors import InputError
 from cgrna.structure.chains import abridged
+from cgrna.structure.chemistry import PAIR_BONDS
+from cgrna.tables import check_keys
 from cgrna.topology.beads import Topology
 
 GEOMETRY = ("r0", "theta1_0", "theta2_0", "psi_0", "psi1_0", "psi2_0")
@@ -125,6 +127,8 @@ def hydrogen_bonds(
     pairs: dict[str, IdealPair],
 ) -> TupleInteractions:
     """Watson-Crick pairs get ideal geometry. Every other bond gets that of the native structure."""
+    check_keys(sites, (kind.site for kind in topology.mapping.beads.values()), "The force field's hbond.sites")
+    check_keys(pairs, map("".join, PAIR_BONDS), "The force field's hbond.pairs")
     counts = _bead_bonds(topology, sites)
     rows = np.array(list(counts), dtype=int).reshape(-1, 6)
     native, rebuilt = topology.native, set(topology.rebuilt)

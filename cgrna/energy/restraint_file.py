@@ -9,11 +9,11 @@ from pathlib import Path
 from cgrna.energy.restraints import distance_restraint
 from cgrna.energy.term import TupleInteractions
 from cgrna.errors import InputError
-from cgrna.structure.bond_list import find_nucleotide
-from cgrna.structure.text import read_text
+from cgrna.structure.bond_list import find_nucleotide, listed_rows
 from cgrna.topology.beads import Topology
 
 USUAL_STIFFNESS = 1.0  # kcal/mol/Å²
+_EMPTY_CELL = re.compile(r'[,;][\s"]*[,;]|\t[ "]*\t[\s"]*[\d.]')
 Restraint = tuple[str, str, float, float, float]
 
 
@@ -25,6 +25,8 @@ def _bead(topology: Topology, label: str) -> int:
 
 
 def _restraint(topology: Topology, line: str) -> Restraint:
+    if _EMPTY_CELL.search(line.strip(' \t,;"')):
+        raise InputError("A cell is empty, or two tabs stand together. Give both bounds; the lower may be 0.")
     # A comma between digits is a decimal mark if something else separates the fields.
     spaced = re.sub(r"(?<=\d),(?=\d)", ".", line) if len(re.split(r"[\s;]+", line.strip())) > 3 else line
     fields = [field for field in re.split(r'[\s,;"]+', spaced) if field]
@@ -43,12 +45,11 @@ def _restraint(topology: Topology, line: str) -> Restraint:
 
 def read_restraints(path: str | Path, topology: Topology) -> list[Restraint]:
     restraints = []
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
-        if (content := line.partition("#")[0]).strip(' \t,;"'):
-            try:
-                restraints.append(_restraint(topology, content))
-            except InputError as error:
-                raise InputError(f"{path}, line {number}: {error}") from None
+    for number, line in listed_rows(path):
+        try:
+            restraints.append(_restraint(topology, line))
+        except InputError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
     if not restraints:
         raise InputError(f"{path} has no restraints. Write one to a line, like G4 A26 5 8.")
     return restraints

@@ -11,6 +11,7 @@ from cgrna.compiler.geometry import Vector, dihedral, distance, wrap
 from cgrna.compiler.graph import Scalar
 from cgrna.energy.term import TupleInteractions, tuple_term
 from cgrna.errors import InputError
+from cgrna.tables import check_keys
 from cgrna.topology.beads import Topology
 from cgrna.units import BOLTZMANN
 
@@ -45,6 +46,7 @@ def stack_parameters(
     topology: Topology, k_r: float, k_phi: float, phi1_0: float, phi2_0: float, dimers: dict[str, Dimer]
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The rows of `stack` and its parameters."""
+    check_keys(dimers, topology.mapping.base_doublets, "The force field's table of stacking dimers")
     rows = topology.find_all(STACK_BEADS)
     steps = [topology.beads[row[2]].name + topology.beads[row[5]].name for row in rows]
     if missing := sorted(set(steps) - set(dimers)):

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from cgrna.csv_input import is_comment
 from cgrna.errors import InputError
 from cgrna.structure import chemistry
 from cgrna.structure.base_pairs import find_non_canonical_pairs
+from cgrna.structure.chains import abridged
 from cgrna.structure.molecule import BasePair, HydrogenBond, Molecule
 from cgrna.structure.text import read_text
 
@@ -22,16 +25,13 @@ def find_nucleotide(molecule: Molecule, label: str) -> int:
     parts = _LABEL.fullmatch(label.strip())
     if not parts:
         raise InputError(f"{label!r} does not name a nucleotide. Write it like G4, B:G4 or 4.")
-    number = int(parts["number"])
     numbered = [
         index
-        for index, nucleotide in enumerate(molecule.nucleotides)
-        if nucleotide.number == number
-        and nucleotide.insertion == parts["insertion"]
-        and parts["chain"] in (None, nucleotide.chain)
+        for index in molecule.numbered.get((int(parts["number"]), parts["insertion"]), [])
+        if parts["chain"] in (None, molecule.nucleotides[index].chain)
     ]
     if not numbered:
-        ranges = ", ".join(f"{molecule.label(s[0])} to {molecule.label(s[-1])}" for s in molecule.strands)
+        ranges = abridged(f"{molecule.label(s[0])} to {molecule.label(s[-1])}" for s in molecule.strands)
         raise InputError(f"There is no nucleotide {label}. Choose from {ranges}.")
     base = (parts["base"] or "").upper()
     matches = [index for index in numbered if base in ("", molecule.nucleotides[index].base)]
@@ -41,6 +41,20 @@ def find_nucleotide(molecule: Molecule, label: str) -> int:
     if matches:
         raise InputError(f"{label} is in several chains. Write {choices}.")
     raise InputError(f"There is no {label}: that number belongs to {choices}. Check the numbering.")
+
+
+def listed_rows(path: str | Path) -> Iterator[tuple[int, str]]:
+    """The numbered lines of a list that names nucleotides, without comments, empty rows and titles.
+
+    A title or header comes before the first row, and has no word that could be a nucleotide or a number.
+    """
+    has_begun = False
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        content = line if line.lstrip().startswith("#") and not is_comment(line) else line.partition("#")[0]
+        words = [word for word in _SEPARATORS.split(content) if word]
+        has_begun = has_begun or any(_LABEL.fullmatch(word.partition(".")[0]) for word in words)
+        if words and has_begun:
+            yield number, content
 
 
 def format_hydrogen_bonds(molecule: Molecule) -> str:
@@ -59,15 +73,16 @@ def format_hydrogen_bonds(molecule: Molecule) -> str:
 def apply_bond_list(molecule: Molecule, path: str | Path) -> Molecule:
     """The molecule with the network in a list file, and the pairs that follow from it."""
     line_of: dict[HydrogenBond, int] = {}
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
-        if fields := [field for field in _SEPARATORS.split(line.partition("#")[0]) if field]:
-            try:
-                bond = _parse_bond(molecule, fields)
-                if bond in line_of:
-                    raise InputError(f"This bond is on line {line_of[bond]} too. List it once.")
-            except InputError as error:
-                raise InputError(f"{path}, line {number}: {error}") from None
-            line_of[bond] = number
+    for number, line in listed_rows(path):
+        try:
+            bond = _parse_bond(molecule, [field for field in _SEPARATORS.split(line) if field])
+            if bond in line_of:
+                raise InputError(f"This bond is on line {line_of[bond]} too. List it once.")
+        except InputError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+        line_of[bond] = number
+    if not line_of and any(line.partition("#")[0].strip() for line in read_text(path).split("\n")):
+        raise InputError(f"{path} lists no hydrogen bond. Write one to a line, like G4 O2' A26 N6.")
     canonical = _complete_pairs(molecule, set(line_of), path)
     others = sorted(line_of.keys() - chemistry.standard_bonds(molecule.nucleotides, canonical))
     paired = {(pair.first, pair.second) for pair in canonical}

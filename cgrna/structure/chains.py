@@ -41,8 +41,8 @@ def advice_on_chains(molecule: Molecule) -> list[str]:
     notes = []
     if overlapping := _overlapping_chains(molecule):
         notes.append(
-            f"Chains occupy the same space ({abridged(overlapping)}), as alternative models do. "
-            "Keep one of each with --chain."
+            f"Chains occupy the same space ({abridged(f'{a} with {b}' for a, b in overlapping)}), as alternative "
+            f"models do. Keep one of each, as with --chain {','.join(chains_without_overlap(molecule))}."
         )
     elif len(groups := _separate_molecules(molecule)) > 1:
         notes.append(
@@ -57,11 +57,20 @@ def advice_on_chains(molecule: Molecule) -> list[str]:
     return notes
 
 
-def _overlapping_chains(molecule: Molecule) -> list[str]:
+def chains_without_overlap(molecule: Molecule) -> list[str]:
+    """The chains in their order, except any that lies on one already taken."""
+    overlapping, kept = set(map(frozenset, _overlapping_chains(molecule))), list[str]()
+    for chain in dict.fromkeys(nucleotide.chain for nucleotide in molecule.nucleotides):
+        if not any(frozenset((chain, other)) in overlapping for other in kept):
+            kept.append(chain)
+    return kept
+
+
+def _overlapping_chains(molecule: Molecule) -> list[tuple[str, str]]:
     chain = [nucleotide.chain for nucleotide in molecule.nucleotides]
     sugars = atom_positions(molecule.nucleotides, "C1'")
     close = zip(*close_pairs(sugars, sugars, _OVERLAP), strict=True)
-    return sorted({f"{chain[i]} with {chain[j]}" for i, j in close if chain[i] < chain[j]})
+    return sorted({(chain[i], chain[j]) for i, j in close if chain[i] < chain[j]})
 
 
 def _separate_molecules(molecule: Molecule) -> list[list[str]]:

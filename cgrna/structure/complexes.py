@@ -13,7 +13,7 @@ from cgrna.errors import InputError
 from cgrna.structure.assemblies import is_assembly
 from cgrna.structure.atom_table import AtomTable, read_models
 from cgrna.structure.base_pairs import find_canonical_pairs
-from cgrna.structure.chains import abridged, advice_on_chains
+from cgrna.structure.chains import abridged, advice_on_chains, chains_without_overlap
 from cgrna.structure.load import Assemble, file_for, name_of
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.proximity import close_pairs
@@ -53,6 +53,7 @@ def load_complex(
     """The RNA `chain`s of a structure file's first model, with the partners that touch them.
 
     `ligand` lists residue names. With `protein`, `chain` may also name the protein chains to keep.
+    Of chains that lie on each other, only the first is kept unless they are named.
     """
     path = file_for(source)
     if path is None:
@@ -72,6 +73,14 @@ def load_complex(
     nucleic = Counter(r.chain for r in residues) - Counter(r.chain for r in others)
     rna_chains, protein_chains = _split_chains(chain, {r.chain for r in amino_acids}, set(nucleic))
     molecule = assemble(name, residues, rna_chains, None)
+    warnings = []
+    if rna_chains is None and len(apart := chains_without_overlap(molecule)) < len(_chains_of(molecule)):
+        rna_chains, dropped = ",".join(apart), [name for name in _chains_of(molecule) if name not in apart]
+        molecule = assemble(name, residues, rna_chains, None)
+        warnings.append(
+            f"Left out chain {abridged(dropped)}, which lies on another as an alternative model does. "
+            "To choose otherwise, use --chain."
+        )
     rna = np.array([position for nucleotide in molecule.nucleotides for position in nucleotide.atoms.values()])
     kept_protein = _protein(amino_acids, protein_chains, rna, path) if protein else []
     ligands = _ligands(others, ligand, rna, path) if ligand is not None else []
@@ -82,7 +91,11 @@ def load_complex(
     pairs = tuple(find_canonical_pairs(molecule.nucleotides))
     molecule = replace(molecule, pairs=pairs, notes=(*notes, *molecule.notes))
     ligands, kept_protein = ([replace(r, atoms=_heavy_atoms(r)) for r in kind] for kind in (ligands, kept_protein))
-    return Complex(molecule, ligands, kept_protein, table, advice_on_chains(molecule))
+    return Complex(molecule, ligands, kept_protein, table, warnings + advice_on_chains(molecule))
+
+
+def _chains_of(molecule: Molecule) -> list[str]:
+    return list(dict.fromkeys(nucleotide.chain for nucleotide in molecule.nucleotides))
 
 
 def _is_free(residue: Residue, others: list[Residue]) -> bool:

@@ -95,6 +95,14 @@ class Molecule:
         return [pair for pair in self.pairs if pair.kind != "non-canonical"]
 
     @cached_property
+    def numbered(self) -> dict[tuple[int, str], list[int]]:
+        """The nucleotides that have each number and insertion code."""
+        indices: dict[tuple[int, str], list[int]] = {}
+        for index, nucleotide in enumerate(self.nucleotides):
+            indices.setdefault((nucleotide.number, nucleotide.insertion), []).append(index)
+        return indices
+
+    @cached_property
     def _has_several_chains(self) -> bool:
         return len({nucleotide.chain for nucleotide in self.nucleotides}) > 1
 

@@ -122,7 +122,8 @@ def _add_absent_columns(block: gemmi.cif.Block) -> None:
 
 
 def block_with_atoms(text: str) -> gemmi.cif.Block:
-    document = gemmi.cif.read_string(text)
+    has_header = re.search(r"^[ \t]*data_", text, re.MULTILINE | re.IGNORECASE)
+    document = gemmi.cif.read_string(text if has_header else f"data_atoms {text}")
     return next((block for block in document if block.find_values("_atom_site.Cartn_x")), document[0])
 
 
@@ -131,9 +132,10 @@ def _first_conformation(model: gemmi.Model, path: Path) -> tuple[list[Residue], 
     has_alternatives = False
     for chain in model:
         for source in chain:
-            if source.seqid.num is None:
+            # An mmCIF file without the author's numbers has none for ions and water.
+            if source.seqid.num is None and any(atom.name.startswith(("C1'", "C4'")) for atom in source):
                 raise InputError(f"{path}: a residue {source.name} has no number. Number every residue.")
-            label = (chain.name or source.segment, source.seqid.num, source.seqid.icode.strip())
+            label = (chain.name or source.segment, source.seqid.num or 0, source.seqid.icode.strip())
             previous = residues[-1] if residues else None
             same_place = previous and (previous.chain, previous.number, previous.insertion) == label
             if same_place and source[0].has_altloc():

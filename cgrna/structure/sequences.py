@@ -13,9 +13,13 @@ from cgrna.structure.secondary import canonical_pairs_from
 
 _END_MARK = re.compile(r"^5['\u2019\u2032]-?|-?3['\u2019\u2032]$")
 _NOT_A_BASE = re.compile(r"[^ACGUTacgut]")
-_STRUCTURE_LINE = re.compile(r"[A-Za-z&\s]*[.()\[\]{}<]")
+_STRUCTURE_LINE = re.compile(r"[A-Za-z&\s]*[.()\[\]{}<\N{HORIZONTAL ELLIPSIS}]")
 # What RNAfold and its relatives print after a structure: (-3.40), [-3.9] or {-3.40 d=1.2}.
 _ENERGY = re.compile(r"\s+[(\[{]?\s*[-+]?\d.*$")
+# GenBank counts the bases before each line, and EMBL after it.
+_COUNTED_LINE = re.compile(r"(?:(\d{1,9})\s+)?([A-Za-z][A-Za-z\s]*?)(?:\s+(\d{1,9}))?")
+_CELL_MARKS = ' \t",;'  # what a spreadsheet leaves around a line
+_FEWEST_BASES = 0.6  # of the characters of a mistyped sequence; a title has fewer
 
 
 @dataclass
@@ -51,9 +55,9 @@ def parse_sequence(name: str, text: str) -> Molecule:
 
 def parse_sequence_file(name: str, text: str, *, with_pairs: bool = True) -> Molecule:
     """The records of a FASTA or Vienna file as the strands of one molecule, with any pairs it gives."""
-    records = _records(text)
+    records, titles = _records(text)
     molecule = parse_sequence(name, "&".join(record.sequence for record in records))
-    notes = list(molecule.notes)
+    notes = [*molecule.notes, *(f"The line {title[:40]!r} was read as a title." for title in titles[:1])]
     if len(records) > 1:
         notes.append(f"The {len(records)} records are read as strands of one system; --chain A picks the first.")
     if not (with_pairs and any(record.structure_lines for record in records)):
@@ -69,24 +73,46 @@ def parse_sequence_file(name: str, text: str, *, with_pairs: bool = True) -> Mol
     return replace(molecule, pairs=tuple(pairs), notes=tuple(dict.fromkeys(notes)), is_bare=False)
 
 
-def _records(text: str) -> list[_Record]:
-    records = [_Record()]
-    has_header = False
+def _records(text: str) -> tuple[list[_Record], list[str]]:
+    """The records, and the lines before them that lack a > but can only be titles."""
+    records, titles = [_Record()], []
+    has_header, length = False, 0
     for line in map(str.strip, text.split("\n")):
-        if not line or line.startswith(("#", ";")):
+        if line.startswith(("#", ";")) or not (line := line.strip(_CELL_MARKS)):
             continue
         record = records[-1]
         if line.startswith(">"):
             if has_header or record.sequence:
                 records.append(_Record())
             has_header = True
+        elif not (has_header or record.sequence) and _is_title(line):
+            titles.append(line)
         elif record.structure_lines and not _NOT_A_BASE.search(line.replace("&", "")) and _is_complete(record):
             records.append(_Record(line))
         elif record.structure_lines or (record.sequence and _STRUCTURE_LINE.match(line)):
             record.structure_lines.append(_ENERGY.sub("", line))
         else:
-            record.sequence += "".join(line.split())
-    return records
+            record.sequence += (bases := _bases_of(line, len(record.sequence)))
+            length += len(bases)
+        check_length(max(length // 2, len(records)), "It")  # early; the exact count follows
+    if titles and not records[0].sequence:
+        records[0].sequence = titles[0]  # so that the fault in it is named
+    return records, titles
+
+
+def _is_title(line: str) -> bool:
+    letters = _END_MARK.sub("", "".join(line.split()))
+    is_counted = (parts := _COUNTED_LINE.fullmatch(line[:200])) and not _NOT_A_BASE.search("".join(parts[2].split()))
+    return not is_counted and sum(map(letters.upper().count, "ACGUTN&-")) < _FEWEST_BASES * len(letters)
+
+
+def _bases_of(line: str, before: int) -> str:
+    """Without spaces, and without position numbers if those count the bases rightly."""
+    if len(line) < 200 and (parts := _COUNTED_LINE.fullmatch(line)):
+        bases = "".join(parts[2].split())
+        if parts[1] in (None, str(before + 1)) and parts[3] in (None, str(before + len(bases))):
+            return bases
+    return "".join(line.split())
 
 
 def _is_complete(record: _Record) -> bool:

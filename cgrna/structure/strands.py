@@ -22,6 +22,7 @@ from cgrna.structure.residues import Position, Residue
 
 LONGEST_LINK = 2.5  # Å from O3' to P; the bond is 1.6 Å, and unbonded atoms stay beyond 3 Å
 LONGEST_STRAINED_LINK = 4.5  # Å, allowed where the numbering also says that the chain goes on
+_CARBON_BOND = 1.0, 2.2  # Å; outside this, the coordinates are in another unit
 _WIDEST_NUCLEOTIDE = 15.0  # Å along an axis; a whole one spans at most 12
 _REACH_PER_BOND = 1.2  # Å along an extended backbone
 _BEFORE_LINK = ("O3'", "C3'", "C4'")
@@ -41,6 +42,7 @@ class _Unit:
     residue: Residue
     base: str
     atoms: dict[str, Position]
+    is_misnamed: bool = False
 
     @property
     def is_modified(self) -> bool:
@@ -59,7 +61,9 @@ def assemble_strands(name: str, residues: list[Residue], chain: str | None, five
 
     `chain` keeps the chains it lists. `five_prime` replaces what the atoms show at true 5' ends.
     """
-    pieces = _connected_pieces(unit for residue in residues if (unit := _as_unit(residue)))
+    units = [unit for residue in residues if (unit := _as_unit(residue))]
+    _check_scale(units, name)
+    pieces = _connected_pieces(units)
     polymers = [piece for piece in pieces if not _is_ligand(piece)]
     dna = [piece for piece in polymers if _is_dna(piece)]
     strands, notes = _name_chains([piece for piece in polymers if not _is_dna(piece)])
@@ -78,6 +82,15 @@ def assemble_strands(name: str, residues: list[Residue], chain: str | None, five
         tuple(five_prime if five_prime and not s.follows_break else _five_prime(s.units[0]) for s in strands),
     )
     return replace(molecule, notes=(*notes, *_describe_strands(molecule, strands)))
+
+
+def _check_scale(units: list[_Unit], name: str) -> None:
+    lengths = [length for unit in units if (length := _distance(unit.atoms, "C1'", unit.atoms, "C2'")) < math.inf]
+    if lengths and not _CARBON_BOND[0] < (usual := float(np.median(lengths))) < _CARBON_BOND[1]:
+        raise InputError(
+            f"The C1'-C2' bonds of {name} are {usual:.2f} Å long, and should be 1.5. "
+            "Save the coordinates in Å (or in nm, for a GRO file)."
+        )
 
 
 def outside_nucleic_acids(residues: list[Residue]) -> list[Residue]:
@@ -110,6 +123,11 @@ def _as_unit(residue: Residue) -> _Unit | None:
         if _distance(atoms, "C1'", atoms, "C5") < 2.0 and "N9" not in atoms:
             atoms = {_PSEUDOURIDINE.get(name, name): position for name, position in atoms.items()}
         atoms = {_SUBSTITUTES[name]: atoms[name] for name in _SUBSTITUTES if name in atoms} | atoms
+    elif (shown := chemistry.base_from_atoms(atoms)) not in (None, base):  # renamed by hand, to make a mutant
+        # The two purines share the names of their ring atoms, and so do the two pyrimidines.
+        alike = chemistry.BASE_ATOMS[shown][0] == chemistry.BASE_ATOMS[base][0]
+        atoms = {name: at for name, at in atoms.items() if alike or name not in chemistry.BASE_ATOMS[shown]}
+        return _Unit(residue, base, atoms, is_misnamed=True)
     return _Unit(residue, base, atoms) if base else None
 
 
@@ -228,6 +246,10 @@ def _nucleotide(unit: _Unit, strand: int, chain: str) -> Nucleotide:
     return Nucleotide(unit.base, strand, chain, unit.residue.number, unit.residue.insertion, atoms)
 
 
+def _has_backbone(residue: Residue) -> bool:
+    return any(name == "P" or chemistry.wwpdb_atom_name(name) in chemistry.SUGAR_ATOMS for name in residue.atoms)
+
+
 def _describe_others(residues: list[Residue], dna_length: int) -> str:
     polymers = Counter({"DNA": dna_length})
     small: Counter[str] = Counter()
@@ -237,7 +259,7 @@ def _describe_others(residues: list[Residue], dna_length: int) -> str:
             small["water"] += 1
         elif is_amino_acid(residue):
             polymers["protein"] += 1
-        elif chemistry.standard_base(residue.name) and not residue.is_hetero:
+        elif chemistry.standard_base(residue.name) and not residue.is_hetero and _has_backbone(residue):
             fragments.append(str(residue))
         else:
             small[residue.name] += 1
@@ -254,7 +276,7 @@ def _describe_strands(molecule: Molecule, strands: list[_Strand]) -> list[str]:
         {
             name
             for unit in units
-            if not unit.is_modified
+            if not (unit.is_modified or unit.is_misnamed)
             for name in unit.residue.atoms.keys() - unit.atoms.keys()
             if chemistry.wwpdb_atom_name(name) in chemistry.HEAVY_ATOMS[unit.base]
         }
@@ -281,6 +303,9 @@ def _describe_strands(molecule: Molecule, strands: list[_Strand]) -> list[str]:
     notes = {
         "Mapped to wwPDB names": abridged(aliases),
         "Modified nucleotides read as their parents, without the extra atoms": abridged(modified, limit=20),
+        "Read by their names, though their atoms are those of another base": abridged(
+            molecule.label(index) for index, unit in enumerate(units) if unit.is_misnamed
+        ),
         "Chain breaks, each starting a new strand": abridged(breaks, limit=20),
         "Overlong O3'-P links, kept as bonds": abridged(stretched),
         "Nucleotides with missing atoms": abridged(incomplete),

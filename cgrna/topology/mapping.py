@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cgrna.errors import InputError
+from cgrna.structure.chemistry import HEAVY_ATOMS
+from cgrna.tables import check_keys
 
 PHOSPHATE = "P"
 
@@ -49,3 +51,19 @@ class Mapping:
     five_prime_phosphate: bool
     mass_weighted: bool
     helix: Helix
+
+    def check(self) -> None:
+        """Refuse what a file's tables say of beads, bases or atoms that do not exist."""
+        check_keys(self.helix.beads, self.beads, "The force field's mapping.helix.beads")
+        for name, kind in self.beads.items():
+            where = f"The force field's mapping.beads.{name}"
+            if len(self.helix.beads.get(name, [])) != 3:
+                raise InputError(f"{where} needs a radius, an azimuth and a height in mapping.helix.beads.")
+            check_keys(kind.base, HEAVY_ATOMS, f"{where}.base")
+            check_keys(kind.atoms.split(), (atom for base in kind.base for atom in HEAVY_ATOMS[base]), f"{where}.atoms")
+
+    @property
+    def base_doublets(self) -> list[str]:
+        """The keys that a table of dimers or pairs may have."""
+        names = [name for name, kind in self.beads.items() if kind.site == "B"]
+        return [first + second for first in names for second in names]

@@ -20,13 +20,12 @@ from cgrna.structure.chains import abridged
 from cgrna.structure.prediction import CannotPredict
 from cgrna.structure.secondary import dot_bracket
 from cgrna.topology.coordinates import helical_strands
-from cgrna.units import parse_salt, parse_temperature
+from cgrna.units import energy_text, parse_salt, parse_temperature
 from cgrna.workflows.job import ModelOptions, Request, publish, read_request
 from cgrna.workflows.result import Result
-from cgrna.workflows.starts import input_structure, open_pair_warnings
+from cgrna.workflows.starts import input_structure, is_clashing, open_pair_warnings
 
 LONGEST_FOLDED = 100  # nucleotides; folding a longer sequence to its pairs takes more than a few seconds
-CLASHING = 1e4  # kcal/mol per nucleotide
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,9 +54,7 @@ class InfoResult(Result):
             "hydrogen bonds": str(len(self.hydrogen_bonds)),
         }
         title = f"Energy in the {self.model} model at {self.temperature_K:g} K and {self.salt_M:g} M, unrelaxed"
-        rows = [
-            [name, f"{value:10.3f}" if abs(value) < 1e7 else f"{value:10.3e}"] for name, value in self.energy.items()
-        ]
+        rows = [[name, energy_text(value)] for name, value in self.energy.items()]
         energies = Table(title, ["term", "  kcal/mol"], rows)
         return Findings(self.name, self.warnings, facts, [energies], self.notes)
 
@@ -102,8 +99,10 @@ def info(
     block = Block(model, Layout(1, "float64"), kelvin, molar)
     block.positions[0] = positions
     energy = {name: float(value[0]) for name, value in block.energies().items()}
-    if not sum(energy.values()) < CLASHING * len(molecule):
-        warnings.append("Beads lie on top of each other, so the energy means little. Look for overlapping chains.")
+    if is_clashing(model, sum(energy.values())):
+        warnings.append(
+            "Beads lie on top of each other, so the energy means little. Look for overlapping chains or atoms."
+        )
     label = molecule.label
     result = InfoResult(
         name=molecule.name,

@@ -13,6 +13,13 @@ from cgrna.sampling.relax import relax
 from cgrna.topology.coordinates import extended_strands, helical_strands
 from cgrna.units import BODY_TEMPERATURE
 
+CLASHING = 1e4  # kcal/mol per nucleotide
+
+
+def is_clashing(model: Model, energy: float) -> bool:
+    """Whether an energy is that of beads which lie on top of each other."""
+    return not energy < CLASHING * len(model.molecule)
+
 
 def extended_start(model: Model, temperature: float, salt: float) -> np.ndarray:
     return relax(model, extended_strands(model.topology), temperature, salt)

@@ -163,7 +163,8 @@ def test_the_tpp_data_as_listed_in_their_source_draw_a_warning(shared, tmp_path)
     assert not any("fit much better" in warning for warning in enm(structure, shape_offset=9, **options).warnings)
 
 
-def test_overlaid_chains_are_refused_until_one_is_chosen(shared):
+def test_of_overlaid_chains_the_first_is_used_and_both_are_refused(shared):
+    assert "Left out chain D" in enm(shared / "data/dialects/icode_488d.pdb").warnings[0]
     with pytest.raises(InputError, match="--chain"):
-        enm(shared / "data/dialects/icode_488d.pdb")
+        enm(shared / "data/dialects/icode_488d.pdb", chain="A,B,D")
     assert enm(shared / "data/dialects/icode_488d.pdb", chain="A,B").b_factor_pearson > 0

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cgrna.csv_input import SEPARATORS, Cell, check_decimal_marks, named_cells, split_cells
+from cgrna.csv_input import SEPARATORS, Cell, check_decimal_marks, is_comment, named_cells, split_cells
 from cgrna.errors import InputError
 from cgrna.structure.text import read_text
 
@@ -90,7 +90,7 @@ def _from_named_columns(columns: dict[str, list[Cell]], path: str | Path) -> Rea
 
 def _from_plain_columns(lines: list[str], path: str | Path) -> Reactivities:
     """Position and reactivity (.shape), with a base between them, or with an error and a base after them (.map)."""
-    numbered = [(n, line) for n, line in enumerate(lines, start=1) if line.strip('\t;," ') and line.strip()[0] != "#"]
+    numbered = [(n, line) for n, line in enumerate(lines, start=1) if line.strip('\t;," ') and not is_comment(line)]
     first = next((index for index, (_, line) in enumerate(numbered) if _STARTS_WITH_NUMBER.match(line)), len(numbered))
     text = "\n".join(line.strip() for _, line in numbered[first:])
     # Between spaces, a comma is a decimal mark.
