@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import cgrna
 from cgrna.compiler import interpreter
+from cgrna.energy.cosolute import screened_cosolute, sticky_sphere
 from cgrna.energy.kernels import force_kernel, frame_force_kernel, frame_kernel
 from cgrna.energy.native_pairs import NativePairs
 from cgrna.energy.restraints import confinement, distance_restraint, guide
@@ -36,6 +37,12 @@ def case(request, pseudoknot, hire_hairpin):
         distance_restraint.over([(3, 100), (10, 60)], lower=[0.0, 80], upper=[2.0, 90], k=0.5),
         confinement.over([(3, 100), (10, 60)], radius=[5.0, 8.0]),
         guide.over([(3, 100), (10, 60)], r0=[5.0, 8.0], force=0.3, onset=[0.1, -2], progress=per_replica("progress")),
+        sticky_sphere.over(
+            [(3, 4), (3, 6), (3, 9)], contact=5.0, depth=0.5, repulsion=1.0, width=9.0, rank=[0, 1, 2], copies=2
+        ),
+        screened_cosolute.over(
+            [(3, 9), (6, 60)], charges=2, condensed=[1, 0], length_per_charge=4.4, dielectric=(80,), rank=0, copies=1
+        ),
         *example_terms(model, folded),
     ]
     for each, positions in (model.with_terms(added), folded), hire_hairpin:

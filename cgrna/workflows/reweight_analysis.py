@@ -1,0 +1,163 @@
+"""From counts to a result and its files: the part that `reweight` and `titrate` share."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cgrna.analysis.grand_canonical.averages import MOST_COUPLED_SITES
+from cgrna.analysis.grand_canonical.estimate import Estimate
+from cgrna.analysis.grand_canonical.partition import listed
+from cgrna.analysis.grand_canonical.titration import (
+    Curves,
+    Measured,
+    Titration,
+    doubts,
+    round_concentrations,
+    titration,
+)
+from cgrna.errors import InputError
+from cgrna.report.findings import write_csv
+from cgrna.report.titration_plots import titration_plots
+from cgrna.runs.control import Control
+from cgrna.units import parse_concentration
+from cgrna.workflows.job import whole_number
+from cgrna.workflows.reweight_result import result_fields
+
+Concentrations = str | float | Sequence[str | float] | None
+MOST_CONCENTRATIONS = 50
+
+
+def parse_concentrations(given: Concentrations) -> list[float]:
+    """In mol/L and in the order given, from "1mM,5mM" or a list."""
+    parts = given.split(",") if isinstance(given, str) else [] if given is None else np.ravel(given).tolist()
+    found = list(dict.fromkeys(parse_concentration(part, "concentration") for part in parts))
+    if len(found) > MOST_CONCENTRATIONS:
+        raise InputError(f"Give at most {MOST_CONCENTRATIONS} concentrations. curves.csv has a smooth curve anyway.")
+    return found
+
+
+def parse_ranges(given: str | int | Sequence[int], option: str, highest: int) -> list[int]:
+    """Ascending whole numbers, from "1-4,8" or a list."""
+    numbers: set[int] = set()
+    for part in given.replace("–", "-").split(",") if isinstance(given, str) else map(str, np.ravel(given)):
+        ends = [end.strip() for end in part.split("-")]
+        if len(ends) > 2 or not all(end.isdecimal() and len(end) < 10 for end in ends) or int(ends[0]) > int(ends[-1]):
+            raise InputError(f"Cannot read {option} {str(given)[:60]!r}. Write it like 1-16 or 1-4,6,8.")
+        numbers.update(range(int(ends[0]), whole_number(int(ends[-1]), f"Each of {option}", 0, highest) + 1))
+    return sorted(numbers)
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """How errors and significance are found."""
+
+    bootstrap: int = 10_000
+    false_discovery_rate: float = 0.01
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole_number(self.bootstrap, "--bootstrap", 100, 10**7)
+        whole_number(self.seed, "--seed", 0, 2**63 - 1)
+        if not 0 < self.false_discovery_rate <= 0.5:
+            raise InputError("--false-discovery-rate must be above 0 and at most 0.5, such as 0.01 for 1%.")
+
+
+def progress_of(control: Control, stage: str, total: float = 1.0) -> Callable[[float], None]:
+    began = time.monotonic()
+
+    def show(done: float) -> None:
+        control.show(stage, done / total, (time.monotonic() - began) * (total - done) / done if done else None)
+
+    return show
+
+
+def default_concentrations(estimate: Estimate) -> list[float]:
+    if estimate.covered_range is None:
+        raise InputError(
+            f"The runs with {listed(estimate.likelihood.runs)} copies cover no concentration: a reservoir would often "
+            f"bring in numbers that they never saw. Add runs, to have 1 to {estimate.likelihood.runs[-1] + 4} copies."
+        )
+    return round_concentrations(*estimate.covered_range).tolist()
+
+
+def analysed(
+    estimate: Estimate, concentrations: list[float], temperature: float, statistics: Statistics, control: Control
+) -> tuple[dict[str, Any], Callable[[Path], dict[str, Any]]]:
+    """The fields of a `ReweightResult` but its name, and what writes its tables and returns its plots."""
+    progress = progress_of(control, "bootstrap", statistics.bootstrap)
+    found = titration(estimate, np.array(concentrations), temperature, statistics.bootstrap, statistics.seed, progress)
+    fields = result_fields(found, temperature, statistics.false_discovery_rate)
+    warnings, notes, sites = doubts(found), [], len(estimate.counts.sites)
+    fields["converged"] = not warnings
+    if estimate.likelihood.assumed_ideal:
+        warnings.append(
+            f"The runs with {listed(estimate.likelihood.runs)} copies do not determine both partition functions, so "
+            "the buffer is taken as an ideal solution. That is wrong if the copies attract or repel each other there. "
+            "To do without it, add the copy numbers in between, or run for longer."
+        )
+    if np.isfinite(found.couplings.ddg.value).sum() < len(concentrations) * sites * (sites - 1) // 2:
+        notes.append("A coupling is left empty if its two sites were too seldom bound together, or never apart.")
+    if sites > MOST_COUPLED_SITES:
+        notes.append(f"Only the {MOST_COUPLED_SITES} sites most often bound are paired up. Choose others with --sites.")
+
+    def write_files(path: Path) -> dict[str, Any]:
+        _write_tables(path, found, fields["weights"], statistics.false_discovery_rate)
+        return titration_plots(found, statistics.false_discovery_rate)
+
+    return fields | {"warnings": warnings, "notes": notes}, write_files
+
+
+def _columns(name: str, measured: Measured, unit: str = "") -> dict[str, list[float]]:
+    return {f"{name}{unit}": measured.value.ravel().tolist(), f"{name}_error{unit}": measured.error.ravel().tolist()}
+
+
+def _averages(curves: Curves) -> dict[str, Any]:
+    columns = {"concentration_M": curves.concentrations.tolist(), **_columns("mean_in_region", curves.in_region)}
+    for name, measured in curves.observables.items():
+        columns |= _columns(f"mean_{name}", measured)
+    return columns
+
+
+def _write_sites(path: Path, found: Titration, false_discovery_rate: float) -> None:
+    sites, concentrations, couplings = found.estimate.counts.sites, found.asked.concentrations, found.couplings
+    keys = {"concentration_M": concentrations.repeat(len(sites)).tolist(), "site": sites * len(concentrations)}
+    write_csv(path / "reactivity.csv", keys | _columns("reactivity", found.asked.reactivity))
+    write_csv(
+        path / "power_laws.csv", {"site": sites, **_columns("alpha", found.alpha), **_columns("beta", found.beta)}
+    )
+    first, second = ([sites[i] for i in side] * len(concentrations) for side in couplings.pairs.T)
+    columns = {
+        "concentration_M": concentrations.repeat(len(couplings.pairs)).tolist(),
+        "first": first,
+        "second": second,
+        **_columns("ddg", couplings.ddg, "_kcal_mol"),
+        "frames_together": couplings.frames_together.tolist() * len(concentrations),
+        **{name: getattr(couplings, name).ravel().tolist() for name in ("p_bootstrap", "p", "q")},
+        "significant": (couplings.q <= false_discovery_rate).astype(int).ravel().tolist(),
+    }
+    write_csv(path / "cooperativity.csv", columns)
+
+
+def _write_tables(path: Path, found: Titration, weights: np.ndarray, false_discovery_rate: float) -> None:
+    estimate, counts, smooth = found.estimate, found.estimate.counts, _averages(found.smooth)
+    potential = _columns("chemical_potential", found.chemical_potential, "_kcal_mol")
+    write_csv(path / "conditions.csv", _averages(found.asked) | potential)
+    for index, site in enumerate(counts.sites):
+        smooth |= _columns(f"bound_{site}", found.smooth.reactivity.at(np.s_[:, index]))
+    write_csv(path / "curves.csv", smooth)
+    numbers = estimate.region.numbers.tolist(), estimate.buffer.numbers.tolist()
+    logs = Measured(*map(np.concatenate, zip(found.log_omega_region, found.log_omega_buffer, strict=True)))
+    keys = {"region": "A" * len(numbers[0]) + "B" * len(numbers[1]), "copies": numbers[0] + numbers[1]}
+    write_csv(path / "partition_functions.csv", keys | _columns("ln_omega", logs))
+    frames = {"n_reagent": counts.copies, "trajectory": counts.trajectory, "frame": counts.frame}
+    names = (f"weight_{1000 * each:.12g}mM" for each in found.asked.concentrations)
+    frames |= dict(zip(names, weights, strict=True))
+    write_csv(path / "weights.csv", {name: values.tolist() for name, values in frames.items()})
+    if counts.sites:
+        _write_sites(path, found, false_discovery_rate)
