@@ -79,6 +79,16 @@ def places_read(outputs: list[Scalar]) -> list[Place]:
     return [node.value for node in in_order(outputs) if node.operation in ("input", "look_up")]
 
 
+def same_in_every_row(roots: list[Scalar]) -> list[Scalar]:
+    """The nodes that depend on the replica alone, and so are computed before the loop."""
+    found: dict[bytes, Scalar] = {}
+    for node in in_order(roots):
+        per_row = node.operation == "input" and node.value.kind not in ("replica", "replica_word")
+        if not per_row and all(operand.key in found for operand in node.operands):
+            found[node.key] = node
+    return list(found.values())
+
+
 @dataclass(frozen=True, eq=False)
 class Kernel:
     """`outputs` computed for rows of `slots` beads.

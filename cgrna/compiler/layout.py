@@ -1,4 +1,4 @@
-"""How arrays lie in a CPU's memory, and so what its vector lanes hold."""
+"""How arrays lie in the host's memory, and so what a CPU's vector lanes hold."""
 
 from __future__ import annotations
 
@@ -22,13 +22,14 @@ class Layout:
 
     With 16 replicas the lanes are replicas, and every load is a whole vector. With one, the lanes
     are interactions; a bead then has a fourth, unused axis, so that one load fetches its position.
+    Only a GPU takes any other number of replicas.
     """
 
     replicas: int
     dtype: str = "float32"
 
     def __post_init__(self) -> None:
-        if self.replicas not in (1, LANES) or self.dtype not in ("float32", "float64"):
+        if self.replicas < 1 or self.dtype not in ("float32", "float64"):
             raise ValueError(f"There is no layout for {self.replicas} replicas in {self.dtype}.")
 
     @property
@@ -52,6 +53,10 @@ class Layout:
         if values.dtype.kind == "i":
             return np.concatenate([values, np.zeros(ROW_PADDING)]).astype(np.int32)
         return np.concatenate([values, np.ones(ROW_PADDING)]).astype(self.dtype)
+
+
+class Scratch(np.ndarray):
+    """`array.view(Scratch)` is for kernels alone. A back end may keep it to itself, and zero it between runs."""
 
 
 class RowTable:

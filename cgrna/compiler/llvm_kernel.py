@@ -10,7 +10,7 @@ from collections.abc import Callable
 from itertools import groupby
 
 from cgrna.compiler.graph import Scalar, apply, in_order, rewrite
-from cgrna.compiler.kernel import CELL, KINDS, Kernel, Place
+from cgrna.compiler.kernel import CELL, KINDS, Kernel, Place, same_in_every_row
 from cgrna.compiler.layout import Layout
 from cgrna.compiler.llvm_vectors import VectorWriter
 from cgrna.compiler.polynomials import polynomial_rules
@@ -40,7 +40,7 @@ class _Loop(VectorWriter):
         sums = {place: self.write("$ = alloca {F}") for place in outputs if place.kind == "sum"}
         for total in sums.values():
             self.write("store {F} zeroinitializer, ptr {0}", total)
-        self.compute(_same_in_every_row(roots))
+        self.compute(same_in_every_row(roots))
         self.write("br label %start\nstart:\nbr label %head\nhead:")
         self.write("%row = phi i64 [0, %start], [%following, %next]")
         self.write("$ = icmp slt i64 %row, {0}\nbr i1 $, label %body, label %done\nbody:", count)
@@ -215,13 +215,3 @@ class _Loop(VectorWriter):
             count //= 2
             vector = self.write("$ = fadd <{0} x {float}> {1}, {2}", count, low, high)
         return vector
-
-
-def _same_in_every_row(roots: list[Scalar]) -> list[Scalar]:
-    """The nodes that depend on the replica alone, and so are computed before the loop."""
-    found: dict[bytes, Scalar] = {}
-    for node in in_order(roots):
-        per_row = node.operation == "input" and node.value.kind not in ("replica", "replica_word")
-        if not per_row and all(operand.key in found for operand in node.operands):
-            found[node.key] = node
-    return list(found.values())

@@ -1,4 +1,4 @@
-"""Bind compiled kernels to their arrays, and run a list of them many times without the GIL."""
+"""Bind kernels to their arrays, and run a list of them many times on the CPU, without the GIL."""
 
 from __future__ import annotations
 
@@ -14,22 +14,34 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
 from cgrna.compiler.kernel import Kernel
-from cgrna.compiler.layout import Layout, RowTable
+from cgrna.compiler.layout import LANES, Layout, RowTable
 from cgrna.compiler.native import address_of
 
 _FLUSH_BITS = 0x8040  # of the MXCSR register: flush to zero, and denormals are zero
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
-    """A function of one array of 64-bit arguments, and the steps on which a program runs it.
+class Search:
+    """The one piece of work that is written by hand for each device: filling a table with pairs of `members`.
 
-    `arrays` keeps alive the memory that the arguments point to.
+    Where "stale" is not zero, it lists the pairs whose "position"s are within "reach", unless bit j - i of
+    `masks[i]` excludes them. It copies the positions to "reference", writes the number of pairs to "found",
+    and raises "alarm" if the table is too short. `native` gives the address and the arguments of the CPU's.
     """
 
-    address: int
-    arguments: np.ndarray
-    arrays: Sequence[np.ndarray]
+    members: np.ndarray
+    masks: np.ndarray
+    native: Callable[[Call], tuple[int, Sequence[int]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """Work on a table of rows and on arrays made by `layout`, and the steps on which a program does it."""
+
+    work: Kernel | Search
+    layout: Layout
+    table: RowTable
+    arrays: Mapping[str, np.ndarray]
     period: int = 1
     phases: tuple[int, ...] = (0,)
 
@@ -39,9 +51,24 @@ class Call:
 
 
 def bind(kernel: Kernel, layout: Layout, table: RowTable, arrays: Mapping[str, np.ndarray]) -> Call:
-    """Compile `kernel` and attach it to a table of rows and to arrays made by `layout`."""
-    used: list[np.ndarray] = [table.count, table.indices, *(arrays[name] for name in kernel.arrays)]
-    return Call(address_of(kernel, layout), np.array([array.ctypes.data for array in used], np.int64), used)
+    return Call(kernel, layout, table, {name: arrays[name] for name in kernel.arrays})
+
+
+def timetable(calls: Sequence[Call]) -> np.ndarray:
+    """Whether each call is due, as [step, call], for one cycle of all their periods."""
+    steps = np.arange(np.lcm.reduce([1, *(call.period for call in calls)]))
+    due = [np.isin(steps % call.period, call.phases) for call in calls]
+    return np.array(due, dtype=bool).reshape(len(calls), len(steps)).T
+
+
+def _native(call: Call) -> tuple[int, Sequence[int]]:
+    """The address of a function of one array of 64-bit arguments, and those arguments."""
+    if call.layout.replicas not in (1, LANES):
+        raise ValueError(f"A CPU takes 1 or {LANES} replicas in a block, not {call.layout.replicas}.")
+    if isinstance(call.work, Search):
+        return call.work.native(call)
+    used = [call.table.count, call.table.indices, *(call.arrays[name] for name in call.work.arrays)]
+    return address_of(call.work, call.layout), [array.ctypes.data for array in used]
 
 
 def cached(compiler: Callable, *signature: object, **options: object) -> Callable[[Callable], Any]:
@@ -108,7 +135,7 @@ def _run(schedule: np.ndarray, steps: int, clock: np.ndarray, alarms: np.ndarray
 
 
 class Program:
-    """Calls made in order on every step.
+    """Calls compiled for this CPU, and made in order on every step.
 
     `clock` (a word per replica) holds the step number while a step runs. A call stops the program by
     writing anything but zero into `alarm`.
@@ -116,11 +143,12 @@ class Program:
 
     def __init__(self, calls: Sequence[Call], clock: np.ndarray, alarm: np.ndarray) -> None:
         self._calls, self._clock, self._alarm = calls, clock, alarm.view(np.uint32)
-        cycle = np.lcm.reduce([1, *(call.period for call in calls)])
-        self._schedule = np.zeros((cycle, len(calls), 2), dtype=np.int64)
-        for position, call in enumerate(calls):
-            due = np.isin(np.arange(cycle) % call.period, call.phases)
-            self._schedule[due, position] = call.address, call.arguments.ctypes.data
+        due = timetable(calls)
+        self._schedule = np.zeros((*due.shape, 2), dtype=np.int64)
+        self._arguments: list[np.ndarray] = []
+        for position, (address, arguments) in enumerate(map(_native, calls)):
+            self._arguments.append(np.array(arguments, dtype=np.int64))
+            self._schedule[due[:, position], position] = address, self._arguments[-1].ctypes.data
 
     def run(self, steps: int = 1) -> bool:
         """Whether all steps were made, with no alarm."""

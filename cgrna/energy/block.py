@@ -1,4 +1,4 @@
-"""Replicas of one model that share a processor's vector lanes: their positions, energies and forces."""
+"""Replicas of one model that are computed together: their positions, energies and forces."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from typing import cast
 import numpy as np
 
 from cgrna.compiler.kernel import Kernel
-from cgrna.compiler.layout import ROW_PADDING, Layout, RowTable, aligned_zeros
-from cgrna.compiler.program import Call, Program, bind
+from cgrna.compiler.layout import ROW_PADDING, Layout, RowTable, Scratch, aligned_zeros
+from cgrna.compiler.program import Call, bind
+from cgrna.energy.devices import Runnable, back_end
 from cgrna.energy.kernels import (
     CLEAR_FORCES,
     Summed,
@@ -30,7 +31,7 @@ from cgrna.energy.term import CollectiveInteractions, Frames, Interactions, Pair
 Arrays = Mapping[str, np.ndarray]
 
 
-def _pair_parts(term: Interactions) -> list[PairInteractions]:
+def pair_parts(term: Interactions) -> list[PairInteractions]:
     parts = term.sums if isinstance(term, CollectiveInteractions) else [term]
     return [part for part in parts if isinstance(part, PairInteractions)]
 
@@ -47,7 +48,7 @@ class Block:
             self.arrays[name][:] = value
         self._neighbours: dict[PairInteractions, NeighbourList] = {}
         self._tables: dict[PairTables, tuple[list[RowTable], Arrays]] = {}
-        self._programs: dict[Hashable, Program] = {}
+        self._programs: dict[Hashable, Runnable] = {}
         self._results: dict[Hashable, np.ndarray] = {}
 
     def field(self, name: str) -> np.ndarray:
@@ -58,10 +59,11 @@ class Block:
     def positions(self) -> np.ndarray:
         return self.field("position")
 
-    def neighbours(self, term: PairInteractions) -> NeighbourList:
+    def neighbours(self, term: PairInteractions, own: Arrays | None = None) -> NeighbourList:
+        """The term's list. `own` arrays, given the first time, stand in for the block's in setting its reach."""
         if term not in self._neighbours:
             strands = np.array([bead.strand for bead in self.model.topology.beads])
-            self._neighbours[term] = NeighbourList(term, strands, self.layout, self.arrays)
+            self._neighbours[term] = NeighbourList(term, strands, self.layout, {**self.arrays, **(own or {})})
         return self._neighbours[term]
 
     def bind(self, kernel: Kernel, table: RowTable, own: Arrays) -> Call:
@@ -81,12 +83,12 @@ class Block:
         if frames is None:
             return []
         for name in (*frames.vectors, *map(pull_on, frames.vectors)):
-            self.arrays.setdefault(name, self.layout.field(self.beads))
+            self.arrays.setdefault(name, self.layout.field(self.beads).view(Scratch))
         return [self.bind(kernel(frames), RowTable(frames.rows, self.beads), {})]
 
     def preparing_calls(self, terms: Iterable[Interactions]) -> list[Call]:
         """Calls that build the neighbour lists and frames of some terms afresh."""
-        parts = [part for term in terms for part in _pair_parts(term)]
+        parts = [part for term in terms for part in pair_parts(term)]
         searches = [call for part in parts for call in self.neighbours(part).calls(rebuild=True)]
         return searches + [
             call for frames in dict.fromkeys(p.frames for p in parts) for call in self._frame_calls(frames)
@@ -112,7 +114,7 @@ class Block:
         if tables not in self._tables:
             columns = {name: self.layout.column(values) for name, values in tables.columns().items()}
             rows = [RowTable(each, self.beads) for each in (np.zeros((tables.cells, 1)), tables.pairs)]
-            self._tables[tables] = rows, columns | {"cells": self.layout.cells(tables.cells)}
+            self._tables[tables] = rows, columns | {"cells": self.layout.cells(tables.cells).view(Scratch)}
         rows, own = self._tables[tables]
         return [self.bind(kernel, rows[kernel.slots - 1], {**own, **sums}) for kernel in kernels]
 
@@ -131,7 +133,7 @@ class Block:
         periods = {term: slow_period if is_slow(term) else 1 for term in terms}
         frame_periods: dict[Frames | None, int] = {}
         for term, period in periods.items():
-            for part in _pair_parts(term):
+            for part in pair_parts(term):
                 frame_periods[part.frames] = min(period, frame_periods.get(part.frames, period))
         stages = [(self._frame_calls(frames), period) for frames, period in frame_periods.items()]
         for index, (term, period) in enumerate(periods.items()):
@@ -142,7 +144,7 @@ class Block:
         return [call.on_steps(period, [period - 1]) for calls, period in stages for call in calls]
 
     def _term_force_calls(self, term: Interactions, rebuild: bool, total: np.ndarray | None) -> list[Call]:
-        calls = [call for part in _pair_parts(term) for call in self.neighbours(part).calls(rebuild)]
+        calls = [call for part in pair_parts(term) for call in self.neighbours(part).calls(rebuild)]
         own = {} if total is None else {"energy": total}
         if not isinstance(term, CollectiveInteractions):
             return [*calls, self._bind_term(force_kernel(term, None, total is not None), term, own)]
@@ -154,7 +156,9 @@ class Block:
     def run(self, key: Hashable, calls: Callable[[], list[Call]], steps: int = 1) -> bool:
         """Run the program known by `key`, made from `calls` on first use. False if an alarm stopped it."""
         if key not in self._programs:
-            self._programs[key] = Program(calls(), self.arrays["clock"], self.arrays["alarm"])
+            self._programs[key] = back_end(self.model.device).program(
+                calls(), self.arrays["clock"], self.arrays["alarm"]
+            )
         return self._programs[key].run(steps)
 
     def forget_programs(self) -> None:

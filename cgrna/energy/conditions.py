@@ -12,12 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
 
+from cgrna.compiler.interpreter import evaluate
 from cgrna.compiler.kernel import places_read
 from cgrna.compiler.program import Call
-from cgrna.energy.block import Block
+from cgrna.energy.block import Block, pair_parts
 from cgrna.energy.kernels import energy_kernel
 from cgrna.energy.model import Model
-from cgrna.energy.term import CONDITIONS, CollectiveInteractions, Interactions
+from cgrna.energy.term import CONDITIONS, CollectiveInteractions, Interactions, PairInteractions
 
 
 def _nodes(low: float, high: float, count: int) -> np.ndarray:
@@ -60,15 +61,23 @@ def _conditions_of(term: Interactions) -> set[str]:
     return read.union(*map(_conditions_of, parts)) & set(CONDITIONS)
 
 
+def _longest_cutoff_at(term: PairInteractions, grid: ConditionGrid) -> tuple[float, float]:
+    """A neighbour list made for this temperature and salt serves every node."""
+    temperatures, salts = (each.ravel() for each in np.meshgrid(grid.temperatures, grid.salts))
+    nodes = dict(zip(CONDITIONS, (temperatures, salts), strict=True))
+    [cutoffs] = evaluate([term.cutoff], lambda place: nodes.get(place.name, 0.0))
+    return temperatures[np.argmax(cutoffs)], salts[np.argmax(cutoffs)]
+
+
 class GridProbe:
     """Measures the energy of `model` at every node, for the positions that `block` holds."""
 
     def __init__(self, model: Model, grid: ConditionGrid, block: Block) -> None:
         self._grid = grid
-        # The neighbour lists reach as far as any lane needs, so the lanes hold the grid's corners.
-        lanes = np.arange(block.layout.replicas)
-        self._block = Block(model, block.layout, grid.temperatures[-(lanes % 2)], grid.salts[-(lanes // 2 % 2)])
+        self._block = Block(model, block.layout, grid.temperatures[0], grid.salts[0])
         self._block.arrays["position"] = block.arrays["position"]
+        for part in (part for term in model.terms.values() for part in pair_parts(term)):
+            self._block.neighbours(part, self._conditions(*_longest_cutoff_at(part, grid)))
         self._evaluations: list[tuple[Interactions, float, float]] = []
         spread = []
         for term in model.terms.values():
@@ -81,12 +90,15 @@ class GridProbe:
                     spread.append(applies.ravel())
         self._spread = np.array(spread)
 
+    def _conditions(self, *values: float) -> dict[str, np.ndarray]:
+        layout = self._block.layout
+        return {name: np.full(layout.replicas, x, layout.dtype) for name, x in zip(CONDITIONS, values, strict=True)}
+
     def _calls(self, results: np.ndarray) -> list[Call]:
         block = self._block
         calls = block.preparing_calls(block.model.terms.values())
         for (term, *values), total in zip(self._evaluations, results, strict=True):
-            own = {name: block.layout.per_replica() + value for name, value in zip(CONDITIONS, values, strict=True)}
-            calls += block.energy_calls(term, total, {name: a.astype(total.dtype) for name, a in own.items()})
+            calls += block.energy_calls(term, total, self._conditions(*values))
         return calls
 
     def energies(self) -> np.ndarray:

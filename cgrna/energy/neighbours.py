@@ -1,6 +1,6 @@
-"""A Verlet list for one pair term, shared by the replicas of a block.
+"""A Verlet list for one pair term. On a CPU the replicas of a block share one; on a GPU each has its own.
 
-The list holds every pair within cutoff + skin in any replica. Before each use, every bead is compared
+The list holds every pair within cutoff + skin in any of its replicas. Before each use, every bead is compared
 with where it was when the list was built, and the list is rebuilt once one has moved half the skin.
 Until then no two beads can have closed the skin between them, so no pair is ever missed.
 """
@@ -14,8 +14,8 @@ import numpy as np
 from cgrna.compiler.geometry import dot
 from cgrna.compiler.graph import lift, where
 from cgrna.compiler.kernel import Kernel, Place, read, read_vector
-from cgrna.compiler.layout import ROW_PADDING, Layout, RowTable
-from cgrna.compiler.program import Call, bind
+from cgrna.compiler.layout import ROW_PADDING, Layout, RowTable, Scratch
+from cgrna.compiler.program import Call, Search, bind
 from cgrna.energy.pair_search import EXCLUSION_SPAN, GROUP, search_function
 from cgrna.energy.term import PairInteractions
 from cgrna.errors import InputError
@@ -32,9 +32,10 @@ class NeighbourList:
         self._members = np.array(term.members, dtype=np.int64)
         self._groups, self._wanted = _groups(self._members, strands)
         self._masks = _exclusion_masks(term, self._beads)
-        self._found = np.zeros(1, dtype=np.int64)
         own = {name: layout.per_replica() for name in ("reach", "void", "stale")}
-        self._arrays = {**arrays, **own, "reference": layout.field(self._beads)}
+        own["reference"] = layout.field(self._beads)
+        self._arrays = {**arrays, **{name: array.view(Scratch) for name, array in own.items()}}
+        self._arrays["found"] = np.zeros(layout.replicas, dtype=np.int64)
         self.table = self._empty_table(_PAIRS_PER_MEMBER * len(self._members))
 
         skin = term.skin + SKIN_PER_CUTOFF * term.cutoff
@@ -55,30 +56,30 @@ class NeighbourList:
 
     def _empty_table(self, capacity: int) -> RowTable:
         table = RowTable(np.zeros((capacity, 2), dtype=np.uint32), self._beads)
-        table.count[0] = 0
+        table.indices, table.count[0] = table.indices.view(Scratch), 0
         return table
-
-    @property
-    def _capacity(self) -> int:
-        return len(self.table.indices) - ROW_PADDING
 
     def calls(self, rebuild: bool) -> list[Call]:
         """The calls that make the list valid: from scratch, or only if beads have moved too far."""
-        arrays = self._arrays
-        sizes = [self._beads, len(self._groups), self._capacity, ROW_PADDING]
+        search = Search(self._members.astype(np.uint32), self._masks, self._native_search)
+        return [self._measure_reach[rebuild], self._check, Call(search, self._layout, self.table, self._arrays)]
+
+    def _native_search(self, call: Call) -> tuple[int, list[int]]:
+        arrays, table = call.arrays, call.table
+        sizes = [self._beads, len(self._groups), len(table.indices) - ROW_PADDING, ROW_PADDING]
         used = [
             arrays["position"], arrays["reference"], self._groups, self._wanted, self._masks,
-            arrays["reach"], arrays["stale"], self.table.indices, self.table.count, self._found, arrays["alarm"],
+            arrays["reach"], arrays["stale"], table.indices, table.count, arrays["found"], arrays["alarm"],
         ]  # fmt: skip
-        arguments = np.array([*sizes, *(array.ctypes.data for array in used)], dtype=np.int64)
-        search = Call(search_function(self._layout.replicas, self._layout.dtype).address, arguments, used)
-        return [self._measure_reach[rebuild], self._check, search]
+        function = search_function(self._layout.replicas, self._layout.dtype)
+        return function.address, [*sizes, *(array.ctypes.data for array in used)]
 
     def make_room(self) -> bool:
         """Enlarge the table if the last search overflowed it. Calls made for the old one are then void."""
-        if self._found[0] <= self._capacity:
+        found = self._arrays["found"].max()
+        if found <= len(self.table.indices) - ROW_PADDING:
             return False
-        self.table = self._empty_table(int(1.3 * self._found[0]))
+        self.table = self._empty_table(int(1.3 * found))
         self._arrays["reach"][:] = 0
         return True
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from cgrna.compiler.layout import LANES, Layout
+from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
+from cgrna.energy.devices import back_end
 from cgrna.energy.forcefield import Dynamics
 from cgrna.energy.model import Model
 from cgrna.sampling.langevin import Langevin
 
 # A block of 16 costs about as much as four lone replicas, so up to three left over run alone.
 MOST_LONE_REPLICAS = 3
-MOST_GPU_REPLICAS = 1024  # several for each multiprocessor of a large card
 
 
 def deal(replicas: range, device: str = "cpu") -> list[range]:
@@ -26,12 +26,17 @@ def deal(replicas: range, device: str = "cpu") -> list[range]:
     to 1024. Noise depends on a replica's number and not on its block, so a checkpoint that is kept by replica
     can be dealt anew on another device.
     """
-    if device != "cpu":
-        return [replicas[start : start + MOST_GPU_REPLICAS] for start in range(0, len(replicas), MOST_GPU_REPLICAS)]
-    blocks = [replicas[start : start + LANES] for start in range(0, len(replicas), LANES)]
-    if len(blocks[-1]) <= MOST_LONE_REPLICAS:
+    most = back_end(device).most_replicas
+    blocks = [replicas[start : start + most] for start in range(0, len(replicas), most)]
+    if back_end(device).padded and len(blocks[-1]) <= MOST_LONE_REPLICAS:
         blocks[-1:] = [range(replica, replica + 1) for replica in blocks[-1]]
     return blocks
+
+
+def layout_for(replicas: int, device: str, dtype: str = "float32") -> Layout:
+    """For one of the blocks that `deal` gives."""
+    padded = back_end(device).padded and replicas > 1
+    return Layout(back_end(device).most_replicas if padded else replicas, dtype)
 
 
 class Ensemble:
@@ -51,10 +56,10 @@ class Ensemble:
         self.model, self.replicas = model, replicas
         self.integrators: list[Langevin] = []
         self._lanes: list[np.ndarray] = []
-        self._counts = [len(members) for members in deal(replicas)]
+        self._counts = [len(members) for members in deal(replicas, model.device)]
         temperatures, salts = (np.broadcast_to(np.array(value), len(replicas)) for value in (temperature, salt))
-        for members in deal(replicas):
-            layout = Layout(1 if len(members) == 1 else LANES)
+        for members in deal(replicas, model.device):
+            layout = layout_for(len(members), model.device)
             numbers = np.resize(members, layout.replicas)
             lanes = numbers - replicas.start
             block = Block(model, layout, temperatures[lanes], salts[lanes])

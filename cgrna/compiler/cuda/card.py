@@ -1,0 +1,133 @@
+"""Every call of CuPy: finding the card, compiling for it, and launching on it."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from cgrna.errors import InputError, SimulationError
+
+ENTRY = "run_program"
+# Division to two units in the last place needs no branch. CuPy adds the card's architecture and -ftz=true.
+OPTIONS = ("--std=c++17", "--prec-div=false")
+OLDEST_CAPABILITY = 70
+
+_INSTALL = (
+    "Install it with `pip install 'cgrna[cuda12]'` or `pip install 'cgrna[cuda13]'`, whichever matches the "
+    "CUDA version that `nvidia-smi` prints"
+)
+_OR_CPU = "or use --device cpu."
+_TRIAL = f'extern "C" __global__ void {ENTRY}(const char* given, char* taken, char* scratch) {{ *taken = *given; }}'
+_compiling = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Card:
+    """`capability` is 10 × major + minor, and shared memory is in bytes."""
+
+    name: str
+    capability: int
+    multiprocessors: int
+    warp: int
+    most_threads: int
+    shared_per_block: int
+    shared_per_multiprocessor: int
+    cooperative: bool
+
+
+@dataclass(frozen=True)
+class Launch:
+    source: str
+    blocks: int
+    threads: int
+    shared_bytes: int
+    scratch_bytes: int
+    cooperative: bool
+
+
+def _first_line(error: Exception) -> str:
+    lines = (line.strip(" .") for line in str(error).splitlines())
+    return next((line for line in lines if line.strip("=")), type(error).__name__)
+
+
+def _cupy() -> Any:
+    try:
+        return import_module("cupy")
+    except ImportError as error:
+        state = "is not installed" if error.name == "cupy" else f"does not load ({_first_line(error)})"
+        raise InputError(f"--device gpu needs CuPy, which {state}. {_INSTALL}, {_OR_CPU}") from None
+
+
+@cache
+def current_card() -> Card:
+    """The first card that CUDA_VISIBLE_DEVICES allows, once it has run a trial kernel."""
+    cupy = _cupy()
+    try:
+        device = cupy.cuda.Device(0)
+        attributes, capability = device.attributes, int(device.compute_capability)
+        name = cupy.cuda.runtime.getDeviceProperties(0)["name"].decode()
+    except RuntimeError as error:
+        raise InputError(
+            f"--device gpu finds no NVIDIA GPU with a driver for this CuPy ({_first_line(error)}). Check that "
+            "`nvidia-smi` lists a card, that the CUDA version it prints is at least CuPy's, and that "
+            f"CUDA_VISIBLE_DEVICES does not hide it. On a cluster ask for a GPU node, {_OR_CPU}"
+        ) from None
+    if capability < OLDEST_CAPABILITY:
+        raise InputError(
+            f"The {name} has compute capability {capability / 10}, and cgrna needs {OLDEST_CAPABILITY / 10}. "
+            f"Choose another card with CUDA_VISIBLE_DEVICES, {_OR_CPU}"
+        )
+    taken = np.zeros(1, np.uint8)
+    try:
+        launch(Launch(_TRIAL, 1, 1, 0, 1, cooperative=False), np.ones(1, np.uint8), taken, [])
+    except Exception as error:  # a missing compiler shows as one of several kinds, by the version of CuPy
+        raise InputError(
+            f"CuPy finds the {name}, but cannot run code on it ({_first_line(error.__cause__ or error)}). It needs "
+            "the CUDA Toolkit's compiler library NVRTC, in a version that knows this card. Install that with "
+            f"`pip install 'cupy-cuda12x[ctk]'` or `pip install 'cupy-cuda13x[ctk]'`, as your CuPy is, {_OR_CPU}"
+        ) from None
+    return Card(
+        name,
+        capability,
+        attributes["MultiProcessorCount"],
+        attributes["WarpSize"],
+        attributes["MaxThreadsPerBlock"],
+        attributes["MaxSharedMemoryPerBlock"],
+        attributes["MaxSharedMemoryPerMultiprocessor"],
+        bool(attributes["CooperativeLaunch"]),
+    )
+
+
+@cache
+def _compiled(source: str, cooperative: bool) -> Any:
+    """CuPy keeps the machine code on disk, by source, options and card."""
+    kernel = _cupy().RawKernel(source, ENTRY, options=OPTIONS, enable_cooperative_groups=cooperative)
+    kernel.compile()
+    return kernel
+
+
+def launch(what: Launch, common: np.ndarray, records: np.ndarray, numbers: Sequence[np.generic]) -> None:
+    """Send both buffers of bytes, run the kernel with zeroed scratch, and bring `records` back."""
+    cupy = _cupy()
+    try:
+        # With a stream for each thread, the card overlaps the launches of several threads.
+        with cupy.cuda.Device(0), cupy.cuda.Stream.ptds:
+            with _compiling:
+                kernel = _compiled(what.source, what.cooperative)
+            buffers = cupy.asarray(common), cupy.asarray(records), cupy.zeros(what.scratch_bytes, np.uint8)
+            kernel((what.blocks,), (what.threads,), (*buffers, *numbers), shared_mem=what.shared_bytes)
+            buffers[1].get(out=records)
+    except MemoryError as error:
+        raise SimulationError(
+            f"The GPU has too little free memory. Use fewer replicas or threads, {_OR_CPU}"
+        ) from error
+    except (RuntimeError, cupy.cuda.compiler.CompileException) as error:
+        raise SimulationError(
+            f"The GPU failed ({_first_line(error)}). Check it with `cgrna selftest --device gpu`, {_OR_CPU}"
+        ) from error

@@ -1,0 +1,137 @@
+"""A whole program as one launch: a team of threads for each replica makes all its steps on the card."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cgrna.compiler.cuda.card import Card, Launch, current_card, launch
+from cgrna.compiler.cuda.memory import Memory, Region
+from cgrna.compiler.cuda.tasks import BATCH, GROUP, Task, TaskMaker, in_stages, row_counts
+from cgrna.compiler.program import Call, timetable
+
+MOST_THREADS = 256
+# Registers and shared memory are rationed so that a multiprocessor can hold this many blocks of that size.
+RESIDENT_BLOCKS = {"float32": 2, "float64": 1}
+ROWS_PER_THREAD = 8  # over all the calls of one step
+# Blocks take far longer to wait for each other than threads do, so a replica gets this many or just one.
+FEWEST_COOPERATING_BLOCKS = 4
+_RESERVED_SHARED_BYTES = 1024  # what the driver keeps for each block
+
+Routine = tuple[str, tuple[str, ...]]  # a function, and the expression for each of its operands
+
+
+class TeamShape(NamedTuple):
+    blocks: int
+    threads: int
+
+
+def team_shape(rows_per_step: float, replicas: int, card: Card) -> TeamShape:
+    """One block for a replica, or several if the molecule is large and the card would otherwise be idle."""
+    wanted = max(1, math.ceil(rows_per_step / ROWS_PER_THREAD))
+    threads = min(card.warp * math.ceil(wanted / card.warp), MOST_THREADS, card.most_threads)
+    blocks = min(wanted // threads, card.multiprocessors // replicas) if card.cooperative else 1
+    return TeamShape(blocks if blocks >= FEWEST_COOPERATING_BLOCKS else 1, threads)
+
+
+class CudaProgram:
+    """Like `Program`, but an alarm stops only the replica that raised it, at the end of that step."""
+
+    def __init__(self, calls: Sequence[Call], clock: np.ndarray, alarm: np.ndarray) -> None:
+        card, replicas, dtype = current_card(), len(clock), alarm.dtype.name
+        self._alarm, self._memory = alarm, Memory(replicas, alarm, clock)
+        due, rows = timetable(calls), row_counts(calls)
+        team = team_shape(float(due.mean(axis=0) @ [rows[call.table] for call in calls]), replicas, card)
+        maker = TaskMaker(self._memory, dtype, team.blocks * team.threads // card.warp, rows)
+        tasks = [maker.task(call) for call in calls]
+        cycle = [tuple(np.flatnonzero(step).tolist()) for step in due]
+        steps = {made: in_stages(tasks[index] for index in made) for made in dict.fromkeys(cycle)}
+        every = {made: [task for stage in stages for task in stage] for made, stages in steps.items()}
+
+        uses: dict[Region, float] = {}
+        lists = {pairs for _, pairs in maker.pair_lists.values()}  # read once per step, and mostly empty
+        for made, times in Counter(cycle).items():
+            for task in every[made]:
+                uses |= {each: uses.get(each, 0) + times * task.rows for each in task.regions if each not in lists}
+        written = {region for made in every.values() for task in made for region in task.writes}
+        room = min(card.shared_per_block, card.shared_per_multiprocessor // 2 - _RESERVED_SHARED_BYTES)
+        self._memory.place(uses, written, room if team.blocks == 1 else 0)
+
+        routines = sorted({_routine(task) for made in every.values() for task in made})
+        lengths = {made: 1 + sum(4 + len(task.operands) for task in each) for made, each in every.items()}
+        starts = dict(zip(lengths, np.cumsum([1 + len(cycle), *lengths.values()]).tolist(), strict=False))
+        schedule = self._memory.begin_with(1 + len(cycle) + sum(lengths.values()))
+        encoded = [word for stages in steps.values() for word in _encoded(stages, routines, team, card.warp)]
+        schedule[:] = [len(cycle), *(starts[made] for made in cycle), *encoded]
+        self.launch = Launch(
+            _source(dtype, maker.sources, routines),
+            replicas * team.blocks,
+            team.threads,
+            self._memory.shared_bytes,
+            replicas * self._memory.scratch_bytes,
+            cooperative=team.blocks > 1,
+        )
+        sizes = self._memory.record_bytes, self._memory.scratch_bytes
+        counts = self._memory.copied_bytes, self._memory.shared_bytes, team.blocks
+        self._numbers = [*map(np.uint64, sizes), *map(np.uint32, counts)]
+
+    def run(self, steps: int = 1) -> bool:
+        """Whether all steps were made, with no alarm."""
+        self._alarm[:] = 0
+        self._memory.send()
+        launch(self.launch, self._memory.common, self._memory.records, [*self._numbers, np.uint32(steps)])
+        self._memory.receive()
+        return not self._alarm.any()
+
+
+def _routine(task: Task) -> Routine:
+    """The space of each operand is written into the source, so that the compiler knows which loads to use."""
+    return task.function, tuple(
+        f"({each.element}*)(team.{each.space} + operands[{index}])"
+        if isinstance(each, Region)
+        else f"operands[{index}]"
+        for index, each in enumerate(task.operands)
+    )
+
+
+def _encoded(stages: list[list[Task]], routines: list[Routine], team: TeamShape, warp: int) -> list[int]:
+    """One step, as launch.cuh reads it."""
+    words, size = [], team.blocks * team.threads
+    for stage in stages:
+        turn = 0
+        for task in stage:
+            words += [4 + len(task.operands), routines.index(_routine(task)), turn, task is stage[-1]]
+            words += [each.offset if isinstance(each, Region) else each for each in task.operands]
+            turn = (turn + warp * math.ceil(min(task.rows, size) / warp)) % size
+    return [*words, 0]
+
+
+@cache
+def _header(name: str) -> str:
+    return (Path(__file__).parent / f"{name}.cuh").read_text(encoding="utf-8")
+
+
+def _source(dtype: str, functions: Mapping[str, str], routines: list[Routine]) -> str:
+    """It holds no size or address, so that molecules of about one size share the compiled code."""
+    settings = {"GROUP": GROUP, "BATCH": BATCH, "MOST_THREADS": MOST_THREADS, "RESIDENT_BLOCKS": RESIDENT_BLOCKS[dtype]}
+    cases = [
+        f"        case {number}: return {function}(team, {', '.join(operands)});"
+        for number, (function, operands) in enumerate(routines)
+    ]
+    parts = [
+        f"typedef {'float' if dtype == 'float32' else 'double'} Real;",
+        *(f"#define {name} {value}" for name, value in settings.items()),
+        *map(_header, ("team", "sums", "search")),
+        *(functions[name] for name in sorted(functions)),
+        "INLINE void perform(Team& team, unsigned routine, const unsigned* operands) {\n    switch (routine) {",
+        *cases,
+        "    }\n}\n",
+        _header("launch"),
+    ]
+    return "\n".join(parts)
