@@ -17,15 +17,20 @@ def _magnitudes(vectors: np.ndarray) -> np.ndarray:
 
 
 def describe_blow_up(block: Block, replicas: list[int]) -> str:
-    """For a block that an alarm has just stopped, with the positions at which the force threw a bead."""
+    """For a block that an alarm has just stopped, with the positions at which the force threw a bead.
+
+    The terms are tried one by one on the CPU, where each compiles in a moment.
+    """
     speeds = _magnitudes(block.field("velocity"))
     lane, bead = np.unravel_index(speeds.argmax(), speeds.shape)
     forces = {}
     for name, term in block.model.terms.items():
-        alone = Block(replace(block.model, terms={name: term}), Layout(1, "float64"), 0, 0)
+        alone = Block(replace(block.model, terms={name: term}, device="cpu"), Layout(1, "float64"), 0, 0)
         for parameter, values in block.arrays.items():
             if values.ndim == 1 and values.dtype.kind == "f":
                 alone.arrays[parameter][:] = values[lane]
+            elif values.ndim == 2:  # a table of cells that all replicas share
+                alone.arrays[parameter] = values.astype(float)
         alone.positions[0] = block.positions[lane]
         forces[name] = _magnitudes(alone.forces()[0, bead])
     culprit = max(forces, key=lambda name: forces[name])
