@@ -61,7 +61,7 @@ Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and not
 Seed = Annotated[int | None, advanced("Repeats a run exactly. Drawn at random if not given.")]
 Threads = Annotated[int | None, advanced("The most threads to use. All cores if not given.")]
 Cluster = Annotated[str | None, advanced("Compute on the workers of this Dask scheduler.", "ADDRESS")]
-Device = Annotated[str, advanced("Where to compute. This version has only cpu.", "NAME")]
+Device = Annotated[str, advanced("Where to compute. `cgrna selftest` checks a GPU.", "cpu|gpu")]
 Timestep = Annotated[float | None, advanced("In fs. The force field's if not given.", "FS", "--timestep")]
 Ladders = Annotated[int, advanced("Independent ladders, an even number. Each keeps one core busy.")]
 States = Annotated[int | None, advanced("States per ladder, a multiple of 16. Automatic if not given.")]

@@ -67,7 +67,7 @@ def _native(call: Call) -> tuple[int, Sequence[int]]:
         raise ValueError(f"A CPU takes 1 or {LANES} replicas in a block, not {call.layout.replicas}.")
     if isinstance(call.work, Search):
         return call.work.native(call)
-    used = [call.table.count, call.table.indices, *(call.arrays[name] for name in call.work.arrays)]
+    used: list[np.ndarray] = [call.table.count, call.table.indices, *(call.arrays[name] for name in call.work.arrays)]
     return address_of(call.work, call.layout), [array.ctypes.data for array in used]
 
 

@@ -51,7 +51,7 @@ class Launch:
     cooperative: bool
 
 
-def _first_line(error: Exception) -> str:
+def _first_line(error: BaseException) -> str:
     lines = (line.strip(" .") for line in str(error).splitlines())
     return next((line for line in lines if line.strip("=")), type(error).__name__)
 

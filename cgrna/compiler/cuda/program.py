@@ -79,7 +79,7 @@ class CudaProgram:
         )
         sizes = self._memory.record_bytes, self._memory.scratch_bytes
         counts = self._memory.copied_bytes, self._memory.shared_bytes, team.blocks
-        self._numbers = [*map(np.uint64, sizes), *map(np.uint32, counts)]
+        self._numbers: list[np.generic] = [*map(np.uint64, sizes), *map(np.uint32, counts)]
 
     def run(self, steps: int = 1) -> bool:
         """Whether all steps were made, with no alarm."""
