@@ -10,6 +10,7 @@ import numpy as np
 
 from cgrna.report.chain_letters import letters_for
 from cgrna.runs.files import write_file
+from cgrna.structure.chains import abridged
 from cgrna.structure.molecule import Molecule
 
 _NUMBERS = range(-999, 10_000)  # that fit four columns
@@ -18,7 +19,7 @@ _COORDINATES = -999.0, 9999.0  # Å that fit eight columns
 
 def _chain_letters(molecule: Molecule) -> tuple[dict[str, str], list[str]]:
     letters = letters_for(nucleotide.chain for nucleotide in molecule.nucleotides)
-    changes = ", ".join(f"{name} is {letter}" for name, letter in letters.items() if name != letter)
+    changes = abridged((f"{name} is {letter}" for name, letter in letters.items() if name != letter), limit=20)
     return letters, [f"A PDB file has one letter or digit for a chain, so {changes}."] if changes else []
 
 
@@ -37,14 +38,19 @@ def _residue_ids(molecule: Molecule) -> tuple[list[gemmi.SeqId], list[str]]:
     ]
 
 
+def fitting_shift(positions: np.ndarray) -> np.ndarray:
+    """What to add to [atom, xyz] positions so that they fit the columns of a PDB file; mostly nothing."""
+    if positions.min() < _COORDINATES[0] or positions.max() > _COORDINATES[1]:
+        return np.maximum(-positions.mean(axis=0), _COORDINATES[0] - positions.min(axis=0))
+    return np.zeros(3)
+
+
 def write_atoms(path: Path, molecule: Molecule, remarks: Sequence[str] = ()) -> list[str]:
     """Returns notes on whatever had to change to fit the format. `remarks` are short ASCII lines for the header."""
     (letters, renamed), (ids, renumbered) = _chain_letters(molecule), _residue_ids(molecule)
     notes = renamed + renumbered
     positions = np.array([position for each in molecule.nucleotides for position in each.atoms.values()])
-    shift = np.zeros(3)
-    if positions.min() < _COORDINATES[0] or positions.max() > _COORDINATES[1]:
-        shift = np.maximum(-positions.mean(axis=0), _COORDINATES[0] - positions.min(axis=0))
+    if (shift := fitting_shift(positions)).any():
         notes.append("The atoms were moved toward the origin, since their coordinates did not fit a PDB file.")
     model, structure = gemmi.Model(1), gemmi.Structure()
     for strand in molecule.strands:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import gemmi
 import numpy as np
 
+from cgrna.report.atom_files import fitting_shift
 from cgrna.report.chain_letters import letters_for
 from cgrna.runs.files import write_file
 from cgrna.topology.sites import Sites
@@ -25,8 +26,9 @@ _MOST_SERIALS = 99_999  # that CONECT records can name
 
 def chain_letters(sites: Sites) -> list[str]:
     """For each site, its chain's own name if that fits one column, or else a free letter."""
-    letters = letters_for(sites.chains)
-    return [letters[name] for name in sites.chains]
+    chains = sites.chains
+    letters = letters_for(chains)
+    return [letters[name] for name in chains]
 
 
 def _element(name: str, is_alone: bool) -> gemmi.Element:
@@ -59,7 +61,7 @@ def write_sites(path: Path, sites: Sites, frames: np.ndarray, b_factors: np.ndar
     """A PDB file with a model for each of the [frame, site, xyz] positions."""
     model, structure = _model(sites, np.zeros(len(sites)) if b_factors is None else b_factors), gemmi.Structure()
     atoms = [atom for chain in model for residue in chain for atom in residue]
-    for number, positions in enumerate(frames.tolist(), start=1):
+    for number, positions in enumerate((frames + fitting_shift(frames.reshape(-1, 3))).tolist(), start=1):
         model.num = number
         for atom, position in zip(atoms, positions, strict=True):
             atom.pos = gemmi.Position(*position)

@@ -22,6 +22,7 @@ from cgrna.structure.strands import assemble_strands, is_amino_acid, is_water, o
 from cgrna.structure.text import read_text
 
 TOUCHING = 4.5  # Å between heavy atoms
+_SMALLEST_LIGAND = 8  # atoms; ions and glycerol are not worth pointing out
 _STRUCTURES = "a PDB, mmCIF or GRO file, or a PDB id"
 _HYDROGEN = re.compile(r"\d*[HD]")
 _HAS_B_FACTORS = re.compile(r"^(EXPDTA|_exptl\.method|_refine\.pdbx_refine_id)\s.*(X-RAY|ELECTRON|NEUTRON)", re.M)
@@ -36,6 +37,7 @@ class Complex:
     protein: list[Residue]
     table: AtomTable
     warnings: list[str]
+    other_ligands: list[str]  # the names of those that touch the RNA and were not asked for
 
     @property
     def declares_b_factors(self) -> bool:
@@ -88,10 +90,12 @@ def load_complex(
         molecule = assemble_strands(name, [r for r in residues if id(r) not in taken], rna_chains, None)
         parts = [f"protein chain {c} ({n} residues)" for c, n in Counter(r.chain for r in kept_protein).items()]
         notes.append(f"Included: {abridged([*parts, *map(str, ligands)])}.")
+    absent = [r for r in others if len(r.atoms) >= _SMALLEST_LIGAND and _is_small(r, others) and r not in ligands]
+    other_ligands = list(dict.fromkeys(residue.name for residue in _touching(absent, rna)))
     pairs = tuple(find_canonical_pairs(molecule.nucleotides))
     molecule = replace(molecule, pairs=pairs, notes=(*notes, *molecule.notes))
     ligands, kept_protein = ([replace(r, atoms=_heavy_atoms(r)) for r in kind] for kind in (ligands, kept_protein))
-    return Complex(molecule, ligands, kept_protein, table, warnings + advice_on_chains(molecule))
+    return Complex(molecule, ligands, kept_protein, table, warnings + advice_on_chains(molecule), other_ligands)
 
 
 def _chains_of(molecule: Molecule) -> list[str]:
@@ -104,6 +108,10 @@ def _is_free(residue: Residue, others: list[Residue]) -> bool:
         other.chain == residue.chain and abs(other.number - residue.number) == 1 and is_amino_acid(other)
         for other in others
     )
+
+
+def _is_small(residue: Residue, others: list[Residue]) -> bool:
+    return not is_water(residue) and (not is_amino_acid(residue) or _is_free(residue, others))
 
 
 def _split_chains(chain: str | None, protein: set[str], nucleic: set[str]) -> tuple[str | None, set[str]]:
@@ -133,7 +141,7 @@ def _protein(amino_acids: list[Residue], named: set[str], rna: np.ndarray, path:
 
 
 def _ligands(others: list[Residue], wanted: str, rna: np.ndarray, path: Path) -> list[Residue]:
-    small = [r for r in others if not is_water(r) and (not is_amino_acid(r) or _is_free(r, others))]
+    small = [r for r in others if _is_small(r, others)]
     bound = _touching(small, rna)
     available = dict.fromkeys(residue.name.upper() for residue in bound)
     names = [name.strip().upper() for name in wanted.split(",")]

@@ -21,6 +21,7 @@ from cgrna.report.findings import Findings, Table, with_error
 from cgrna.runs.control import Control, controlled
 from cgrna.runs.files import plain
 from cgrna.runs.folder import check_vacant
+from cgrna.structure.load import file_for
 from cgrna.workflows.analyze_output import write_analysis
 from cgrna.workflows.job import publish, whole_number
 from cgrna.workflows.result import ARRAY
@@ -30,6 +31,11 @@ from cgrna.workflows.trajectory_input import open_trajectory
 LEAST_SELF_AGREEMENT = 0.8  # the RWSIP of the two halves
 LEAST_MOTION = 1e-6  # Å² of mean square fluctuation
 MOST_UNCLUSTERED = 0.5
+_NETWORKS_TITLE = "Agreement of elastic networks with the trajectory (1 is perfect)"
+_NETWORKS_NOTE = (
+    "RWSIP is the overlap of two sets of motions; the other two columns are Pearson correlations. The row `random` is "
+    "a network that knows nothing, and `halves` compares one half of the trajectory with the other."
+)
 
 
 @dataclass(frozen=True)
@@ -101,7 +107,7 @@ class AnalyzeResult(ShapeResult):
         ]
         tables = [
             Table("Clusters", ["cluster", "% of frames", "centre"], clusters),
-            Table("Agreement with the trajectory", ["network", "best cutoff (Å)", "MSF", "RWSIP", "C2-C2"], networks),
+            Table(_NETWORKS_TITLE, ["network", "best cutoff (Å)", "fluctuations", "RWSIP", "C2-C2"], networks),
         ]
         shown = [table for table in tables if table.rows]
         return Findings(f"Analysis of {self.name}", self.warnings, facts | self._shape_facts(), shown, self.notes)
@@ -199,7 +205,7 @@ def analyze(
     if not 0 < cluster_rmsd < np.inf:
         raise InputError(f"--cluster-rmsd must be a length above zero, in Å, but is {cluster_rmsd}.")
     thinning = whole_number(skip, "--skip", 0, 10**9), whole_number(stride, "--stride", 1, 10**9)
-    trajectory = open_trajectory(Path(source), topology, reference, chain, *thinning)
+    trajectory = open_trajectory(file_for(source) or Path(source), topology, reference, chain, *thinning)
     sites, molecule = trajectory.sites, trajectory.sites.molecule
     profile, networks = read_profile(shape, shape_offset, molecule), _networks(trajectory, beads)
     with controlled(1) as control:
@@ -218,7 +224,7 @@ def analyze(
     result = AnalyzeResult(
         name=molecule.name,
         warnings=trajectory.warnings + warnings + (fit.warnings if fit else []),
-        notes=trajectory.notes + notes + (profile.notes if profile else []),
+        notes=trajectory.notes + notes + [_NETWORKS_NOTE] * bool(scores) + (profile.notes if profile else []),
         frames=len(found.blocks),
         reference=found.reference.description,
         rmsd_A=mean["rmsd_A"][0],

@@ -85,8 +85,8 @@ class EnmResult(ShapeResult):
         facts = {
             "network": f"{self.network}, {self.bead_count:,} beads with {self.mean_neighbours:.1f} neighbours each",
             "cutoff": "none" if self.cutoff_A is None else f"{self.cutoff_A:g} Å",
-            "softest eigenvalues": ", ".join(f"{value:.3g}" for value in self.eigenvalues[:3]),
-            "largest C2-C2 variances": ", ".join(f"{a}-{b} {value:.3g}" for value, (a, b) in ranked[:3]) or "none",
+            "softest eigenvalues (k)": ", ".join(f"{value:.3g}" for value in self.eigenvalues[:3]),
+            f"largest C2-C2 variances ({UNIT})": ", ".join(f"{a}-{b} {v:.3g}" for v, (a, b) in ranked[:3]) or "none",
             "Pearson with B-factors": with_error(self.b_factor_pearson, None, 2),
         }
         return Findings(f"Elastic network of {self.name}", self.warnings, facts | self._shape_facts(), [], self.notes)
@@ -195,6 +195,9 @@ def enm(
         raise InputError(f"SHAPE is compared with C2 beads, and the network {beads} has none. Use --beads sbp or aa.")
     _check_beads(sites)
     b_factors, notes = _b_factors(structure, sites)
+    if structure.other_ligands:
+        wanted = ",".join(filter(None, [ligand, *structure.other_ligands]))
+        notes.append(f"A bound ligand stiffens its pocket. To include what touches this RNA, give --ligand {wanted}.")
     count = whole_number(modes, "--modes", 1, MOST_MODE_ENTRIES // sites.positions.size)
     with controlled(1):
         length, network, doubts = _network(sites, springs, cutoff, model.cutoff, seed)

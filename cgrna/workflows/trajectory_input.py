@@ -18,6 +18,7 @@ from cgrna.errors import InputError
 from cgrna.runs.folder import RunFolder
 from cgrna.structure.assemblies import is_assembly
 from cgrna.structure.complexes import load_complex
+from cgrna.structure.load import name_of
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.proximity import close_pairs
 from cgrna.structure.residues import SEVERAL_MODELS
@@ -95,7 +96,9 @@ def _open_file(path: Path, topology: Path | None, reference: Path | None, chain:
         raise InputError(f"{named} holds the beads of a cgrna run. Give the folder of that run, on its own.")
     if topology is None and is_assembly(path):
         raise InputError(f"{path} is an assembly, whose models are not frames. For one structure, use `cgrna enm`.")
-    molecule = replace(structure.molecule, name=Path(path.name.removesuffix(".gz")).stem)
+    if topology is None and SEVERAL_MODELS not in structure.molecule.notes:
+        raise InputError(f"{path} holds one structure, and no trajectory. For its flexibility, use `cgrna enm`.")
+    molecule = replace(structure.molecule, name=name_of(path))
     sites = atom_sites(molecule)
     file = BinaryTrajectory(path, len(structure.table.labels)) if topology else None
     batches = file.batches if file else partial(model_batches, path, structure.table)

@@ -158,7 +158,7 @@ def test_bad_input_is_refused_before_anything_is_written(files, tmp_path):
         (tmp_path / "absent.xtc", {"topology": top}, "no file"),
         (tmp_path / "cut.pdb", {}, "model 20 does not list the same atoms"),
         (tmp_path / "still.pdb", {}, "same shape in every frame"),
-        (top, {}, "Fewer than two frames"),
+        (top, {}, "holds one structure"),
         (files / "models.pdb", {"skip": 99}, "Fewer than two frames"),
         (files / "models.pdb", {"reference": tmp_path / "other.pdb"}, "same RNA"),
         (files / "models.pdb", {"stride": 0}, "--stride"),
