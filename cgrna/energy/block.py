@@ -29,6 +29,7 @@ from cgrna.energy.tabulated import PairTables
 from cgrna.energy.term import CollectiveInteractions, Frames, Interactions, PairInteractions, TupleInteractions, is_slow
 
 Arrays = Mapping[str, np.ndarray]
+Calls = Callable[[], list[Call]]
 
 
 def pair_parts(term: Interactions) -> list[PairInteractions]:
@@ -153,12 +154,14 @@ class Block:
             return summing + self._table_calls(term.tables, table_force_kernels(term), sums)
         return calls + summing + [self._bind_term(force_kernel(part, term), part, sums) for part in term.sums]
 
-    def run(self, key: Hashable, calls: Callable[[], list[Call]], steps: int = 1) -> bool:
-        """Run the program known by `key`, made from `calls` on first use. False if an alarm stopped it."""
+    def run(self, key: Hashable, calls: Calls, steps: int = 1, before: Calls = list, after: Calls = list) -> bool:
+        """Run the program known by `key`, which is made on first use. False if an alarm stopped it.
+
+        It makes `calls` on every step, and the others once around them. With no steps it only compiles.
+        """
         if key not in self._programs:
-            self._programs[key] = back_end(self.model.device).program(
-                calls(), self.arrays["clock"], self.arrays["alarm"]
-            )
+            clock, alarm = self.arrays["clock"], self.arrays["alarm"]
+            self._programs[key] = back_end(self.model.device).program(calls(), clock, alarm, before(), after())
         return self._programs[key].run(steps)
 
     def forget_programs(self) -> None:

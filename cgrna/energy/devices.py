@@ -9,8 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from cgrna.compiler.cuda.card import current_card
+from cgrna.compiler.cuda.memory import ReplicaLayout
 from cgrna.compiler.cuda.program import CudaProgram
-from cgrna.compiler.layout import LANES
+from cgrna.compiler.layout import LANES, Layout
 from cgrna.compiler.program import Call, Program
 from cgrna.errors import InputError
 
@@ -22,20 +23,42 @@ class Runnable(Protocol):
 
 @dataclass(frozen=True)
 class BackEnd:
-    """`program` takes calls, a clock and an alarm. `describe` raises an InputError if the device cannot be used.
+    """All that the rest of cgrna knows of a device.
 
-    A block holds up to `most_replicas`. One that is `padded` costs as much as a full one, unless it has only one.
+    `program` takes the calls of each step, a clock, an alarm, and the calls before and after the steps.
+    `layout` is for a block of up to `most_replicas` in some precision, and may have spare lanes.
+    `describe` names the device, or raises an InputError that says why it cannot be used.
     """
 
-    program: Callable[[Sequence[Call], np.ndarray, np.ndarray], Runnable]
-    describe: Callable[[], str]
+    program: Callable[[Sequence[Call], np.ndarray, np.ndarray, Sequence[Call], Sequence[Call]], Runnable]
+    layout: Callable[[int, str], Layout]
     most_replicas: int
-    padded: bool
+    describe: Callable[[], str]
+
+
+class _CpuProgram:
+    def __init__(
+        self, calls: Sequence[Call], clock: np.ndarray, alarm: np.ndarray, before: Sequence[Call], after: Sequence[Call]
+    ) -> None:
+        self._steps = Program(calls, clock, alarm)
+        self._before, self._after = (Program(once, clock, alarm) if once else None for once in (before, after))
+
+    def run(self, steps: int = 1) -> bool:
+        once = min(1, steps)
+        return (
+            (self._before is None or self._before.run(once))
+            and self._steps.run(steps)
+            and (self._after is None or self._after.run(once))
+        )
+
+
+def _cpu_layout(replicas: int, dtype: str) -> Layout:
+    return Layout(1 if replicas == 1 else LANES, dtype)
 
 
 _BACK_ENDS = {
-    "cpu": BackEnd(Program, lambda: "one CPU core", LANES, padded=True),
-    "gpu": BackEnd(CudaProgram, lambda: current_card().name, 1024, padded=False),
+    "cpu": BackEnd(_CpuProgram, _cpu_layout, LANES, lambda: "one CPU core"),
+    "gpu": BackEnd(CudaProgram, ReplicaLayout, 1024, lambda: current_card().name),
 }
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
 from cgrna.energy.devices import back_end
 from cgrna.energy.forcefield import Dynamics
@@ -28,15 +27,10 @@ def deal(replicas: range, device: str = "cpu") -> list[range]:
     """
     most = back_end(device).most_replicas
     blocks = [replicas[start : start + most] for start in range(0, len(replicas), most)]
-    if back_end(device).padded and len(blocks[-1]) <= MOST_LONE_REPLICAS:
+    left = len(blocks[-1])
+    if left <= MOST_LONE_REPLICAS and back_end(device).layout(left, "float32").replicas > left:
         blocks[-1:] = [range(replica, replica + 1) for replica in blocks[-1]]
     return blocks
-
-
-def layout_for(replicas: int, device: str, dtype: str = "float32") -> Layout:
-    """For one of the blocks that `deal` gives."""
-    padded = back_end(device).padded and replicas > 1
-    return Layout(back_end(device).most_replicas if padded else replicas, dtype)
 
 
 class Ensemble:
@@ -59,7 +53,7 @@ class Ensemble:
         self._counts = [len(members) for members in deal(replicas, model.device)]
         temperatures, salts = (np.broadcast_to(np.array(value), len(replicas)) for value in (temperature, salt))
         for members in deal(replicas, model.device):
-            layout = layout_for(len(members), model.device)
+            layout = back_end(model.device).layout(len(members), "float32")
             numbers = np.resize(members, layout.replicas)
             lanes = numbers - replicas.start
             block = Block(model, layout, temperatures[lanes], salts[lanes])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -68,14 +69,12 @@ class Langevin:
 
     def prepare(self) -> None:
         """Compile now what the first leg would, so that it can be timed."""
-        self.block.run(("steps", self.interval), lambda: self._step_calls(self.interval), steps=0)
-        self.block.run("start", self._start_calls, steps=0)
-        self.block.run("finish", self._finish_calls, steps=0)
+        self._run(0, self.interval)
 
     def advance(self, steps: int) -> None:
         """Make `steps` steps. After a blow-up the whole leg is made again with shorter steps."""
         arrays = self.block.arrays
-        saved = {name: arrays[name].copy() for name in ("position", "velocity")}
+        saved = {name: arrays[name].copy(order="K") for name in ("position", "velocity")}
         halvings = 0
         while not self._leg(steps * 2**halvings, self.dynamics.timestep_fs / 2**halvings):
             if not self.block.make_room():
@@ -101,11 +100,11 @@ class Langevin:
         block.arrays["interval"][:] = interval
         block.arrays["leg"][:] = leg
         block.arrays["force"][:] = 0
-        return (
-            block.run("start", self._start_calls)
-            and block.run(("steps", interval), lambda: self._step_calls(interval), steps)
-            and block.run("finish", self._finish_calls)
-        )
+        return self._run(steps, interval)
+
+    def _run(self, steps: int, interval: int) -> bool:
+        calls = partial(self._step_calls, interval)
+        return self.block.run(("steps", interval), calls, steps, self._start_calls, self._finish_calls)
 
     def _call(self, kernel: Kernel) -> Call:
         return self.block.bind(kernel, self._every_bead, self._columns)

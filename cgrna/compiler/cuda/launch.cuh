@@ -1,7 +1,11 @@
 // One launch makes all the steps of a program, in every replica. `perform` is generated before this file.
 //
-// `common` starts with the schedule, as words: the length of its cycle, where the tasks of each step of the
-// cycle begin, and the tasks. A task is a `Task`, followed by its operands. A step ends with a word of zero.
+// `common` starts with a `Schedule`, which gives the word of `common` at which each list of tasks begins.
+// A task is a `Task`, followed by its operands. A list ends with a word of zero.
+
+struct Schedule {
+    unsigned period, before, after;  // the lists of each step of the period follow
+};
 
 struct Task {
     unsigned words;      // with its operands
@@ -31,11 +35,15 @@ extern "C" __global__ void __launch_bounds__(MOST_THREADS, RESIDENT_BLOCKS) run_
     __syncthreads();
 
     char* const head = copied_bytes ? team.shared : team.record;  // the alarm comes first, then the clock
-    const unsigned* const schedule = (const unsigned*)common;
-    for (unsigned step = 0; step < steps && *(Real*)head == 0; ++step) {
+    const unsigned* const words = (const unsigned*)common;
+    const Schedule schedule = {words[0], words[1], words[2]};
+    for (unsigned pass = 0; steps > 0 && pass < steps + 2 && *(Real*)head == 0; ++pass) {
+        const bool stepping = 0 < pass && pass <= steps;
+        const unsigned step = stepping ? pass - 1 : 0;
+        const unsigned list = stepping ? words[3 + step % schedule.period] : pass ? schedule.after : schedule.before;
         if (rank == 0) *(unsigned*)(head + 8) = step;
         team.wait();
-        for (const unsigned* next = schedule + schedule[1 + step % schedule[0]]; *next; next += *next) {
+        for (const unsigned* next = words + list; *next; next += *next) {
             const Task task = {next[0], next[1], next[2], next[3]};
             team.rank = rank >= task.turn ? rank - task.turn : rank + team.size - task.turn;
             perform(team, task.routine, next + 4);

@@ -13,12 +13,19 @@ from itertools import pairwise
 import numpy as np
 
 from cgrna.compiler.kernel import Kind
-from cgrna.compiler.layout import Scratch
+from cgrna.compiler.layout import Layout, Scratch
 from cgrna.errors import SimulationError
 
 ELEMENTS = {"f4": "Real", "f8": "Real", "u4": "unsigned", "i4": "int", "i8": "long long"}
 _WORD = 8  # regions begin at multiples of this many bytes
 _LINE = 128  # and records at multiples of this many, so that two replicas never share a cache line
+
+
+class ReplicaLayout(Layout):
+    """A field has the usual shape, but each replica's part lies in one piece, so that it is quick to send."""
+
+    def field(self, beads: int) -> np.ndarray:
+        return np.zeros((self.replicas, beads + 1, 3), self.dtype).transpose(1, 2, 0)
 
 
 @dataclass(eq=False)

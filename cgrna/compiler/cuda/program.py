@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from itertools import accumulate, compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,53 +42,70 @@ def team_shape(rows_per_step: float, replicas: int, card: Card) -> TeamShape:
 
 
 class CudaProgram:
-    """Like `Program`, but an alarm stops only the replica that raised it, at the end of that step."""
+    """`calls` on every step, with those `before` the first and `after` the last, as `Program`s would make them.
 
-    def __init__(self, calls: Sequence[Call], clock: np.ndarray, alarm: np.ndarray) -> None:
+    An alarm stops only the replica that raised it, at the end of that step.
+    """
+
+    def __init__(
+        self,
+        calls: Sequence[Call],
+        clock: np.ndarray,
+        alarm: np.ndarray,
+        before: Sequence[Call] = (),
+        after: Sequence[Call] = (),
+    ) -> None:
         card, replicas, dtype = current_card(), len(clock), alarm.dtype.name
-        self._alarm, self._memory = alarm, Memory(replicas, alarm, clock)
-        due, rows = timetable(calls), row_counts(calls)
-        team = team_shape(float(due.mean(axis=0) @ [rows[call.table] for call in calls]), replicas, card)
-        maker = TaskMaker(self._memory, dtype, team.blocks * team.threads // card.warp, rows)
-        tasks = [maker.task(call) for call in calls]
-        cycle = [tuple(np.flatnonzero(step).tolist()) for step in due]
-        steps = {made: in_stages(tasks[index] for index in made) for made in dict.fromkeys(cycle)}
-        every = {made: [task for stage in stages for task in stage] for made, stages in steps.items()}
+        self._alarm, memory = alarm, Memory(replicas, alarm, clock)
+        rows, cycle = row_counts([*before, *calls, *after]), _cycle(calls)
+        team = team_shape(sum(rows[call.table] for step in cycle for call in step) / len(cycle), replicas, card)
+        maker = TaskMaker(memory, dtype, team.blocks * team.threads // card.warp, rows)
+        tasks = {call: maker.task(call) for call in (*before, *calls, *after)}
+        passes = [_cycle(before)[0], _cycle(after)[0], *cycle]
+        staged = {made: in_stages(map(tasks.__getitem__, made)) for made in dict.fromkeys(passes)}
+        lists = {made: [task for stage in stages for task in stage] for made, stages in staged.items()}
 
-        uses: dict[Region, float] = {}
-        lists = {pairs for _, pairs in maker.pair_lists.values()}  # read once per step, and mostly empty
-        for made, times in Counter(cycle).items():
-            for task in every[made]:
-                uses |= {each: uses.get(each, 0) + times * task.rows for each in task.regions if each not in lists}
-        written = {region for made in every.values() for task in made for region in task.writes}
+        uses = _uses(task for made in cycle for task in lists[made])
+        for _, pairs in maker.pair_lists.values():
+            uses.pop(pairs, None)  # it is read only once in a step, and most of it is empty
+        written = {region for each in lists.values() for task in each for region in task.writes}
         room = min(card.shared_per_block, card.shared_per_multiprocessor // 2 - _RESERVED_SHARED_BYTES)
-        self._memory.place(uses, written, room if team.blocks == 1 else 0)
+        memory.place(uses, written, room if team.blocks == 1 else 0)
 
-        routines = sorted({_routine(task) for made in every.values() for task in made})
-        lengths = {made: 1 + sum(4 + len(task.operands) for task in each) for made, each in every.items()}
-        starts = dict(zip(lengths, np.cumsum([1 + len(cycle), *lengths.values()]).tolist(), strict=False))
-        schedule = self._memory.begin_with(1 + len(cycle) + sum(lengths.values()))
-        encoded = [word for stages in steps.values() for word in _encoded(stages, routines, team, card.warp)]
-        schedule[:] = [len(cycle), *(starts[made] for made in cycle), *encoded]
-        self.launch = Launch(
-            _source(dtype, maker.sources, routines),
-            replicas * team.blocks,
-            team.threads,
-            self._memory.shared_bytes,
-            replicas * self._memory.scratch_bytes,
-            cooperative=team.blocks > 1,
-        )
-        sizes = self._memory.record_bytes, self._memory.scratch_bytes
-        counts = self._memory.copied_bytes, self._memory.shared_bytes, team.blocks
-        self._numbers: list[np.generic] = [*map(np.uint64, sizes), *map(np.uint32, counts)]
+        routines = sorted({_routine(task) for each in lists.values() for task in each})
+        lengths = [1 + sum(4 + len(task.operands) for task in each) for each in lists.values()]
+        *starts, end = accumulate(lengths, initial=1 + len(passes))
+        start_of, schedule = dict(zip(lists, starts, strict=True)), memory.begin_with(end)
+        encoded = [word for stages in staged.values() for word in _encoded(stages, routines, team, card.warp)]
+        schedule[:] = [len(cycle), *(start_of[made] for made in passes), *encoded]
+
+        sizes = memory.shared_bytes, replicas * memory.scratch_bytes
+        source = _source(dtype, maker.sources, routines)
+        self._launch = Launch(source, replicas * team.blocks, team.threads, *sizes, cooperative=team.blocks > 1)
+        self._memory = memory
+        self._numbers: list[np.generic] = [np.uint64(memory.record_bytes), np.uint64(memory.scratch_bytes)]
+        self._numbers += map(np.uint32, (memory.copied_bytes, memory.shared_bytes, team.blocks))
 
     def run(self, steps: int = 1) -> bool:
         """Whether all steps were made, with no alarm."""
         self._alarm[:] = 0
         self._memory.send()
-        launch(self.launch, self._memory.common, self._memory.records, [*self._numbers, np.uint32(steps)])
+        launch(self._launch, self._memory.common, self._memory.records, [*self._numbers, np.uint32(steps)])
         self._memory.receive()
         return not self._alarm.any()
+
+
+def _cycle(calls: Sequence[Call]) -> list[tuple[Call, ...]]:
+    """The calls that are due on each step, until they repeat."""
+    return [tuple(compress(calls, due)) for due in timetable(calls)]
+
+
+def _uses(tasks: Iterable[Task]) -> Counter[Region]:
+    """For how many rows each region is needed."""
+    uses: Counter[Region] = Counter()
+    for task in tasks:
+        uses.update(dict.fromkeys(task.regions, task.rows))
+    return uses
 
 
 def _routine(task: Task) -> Routine:
