@@ -20,11 +20,17 @@ def advanced(text: str, metavar: str = "N", *names: str) -> Any:
 
 Source = Annotated[
     str,
-    Argument(metavar="INPUT", help="A PDB, mmCIF, FASTA or Vienna file, or a sequence with & between strands."),
+    Argument(
+        metavar="INPUT",
+        help="A PDB, mmCIF, GRO, FASTA, Vienna, CT or BPSEQ file, a PDB id such as 1RNK, or a sequence. "
+        'Quote two strands: "GGAC&GUCC".',
+    ),
 ]
 Folder = Annotated[Path, Argument(metavar="DIR", help="The folder of an earlier run.")]
 
-Pairs = Annotated[str | None, molecule('Base pairs in dot-bracket notation, in quotes: "(((...)))".', "DOTS")]
+Pairs = Annotated[
+    str | None, molecule('Base pairs, in quotes: "(((...)))"; or a Vienna, CT or BPSEQ file with them.', "DOTS")
+]
 Chain = Annotated[str | None, molecule("The chains to keep, such as A or A,B.", "NAMES")]
 FivePrime = Annotated[str | None, molecule("The 5' end: hydroxyl, phosphate or triphosphate.", "END")]
 HydrogenBonds = Annotated[Path | None, molecule("Your own list of hydrogen bonds; `info --out` writes one.", "FILE")]

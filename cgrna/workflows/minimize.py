@@ -47,6 +47,7 @@ class MinimizeResult(Result):
     lowest structure found, whose beads are `positions`. `energy_by_term` has each term before and after.
     """
 
+    model: str
     space: str
     energy_initial: float
     energy_final: float
@@ -59,6 +60,7 @@ class MinimizeResult(Result):
 
     def _findings(self) -> Findings:
         facts = {
+            "model": self.model,
             "energy of the input": f"{energy_text(self.energy_initial).strip()} kcal/mol",
             "lowest energy found": f"{self.energy_final:.3f} kcal/mol",
             "converged": "yes" if self.converged else "no",
@@ -129,6 +131,7 @@ def minimize(
         name=model.molecule.name,
         warnings=[_PARTED] * clashing + open_pair_warnings(model, given) + _warnings(block, best, space, rmsd[chosen]),
         notes=model.topology.notes + _notes(model, space),
+        model=request.model_name,
         space=space,
         energy_initial=float(np.sum([*before.values()])),
         energy_final=float(np.sum([*after.values()])),

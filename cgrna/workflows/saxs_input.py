@@ -22,6 +22,7 @@ from cgrna.structure.molecule import Molecule
 from cgrna.structure.residues import SEVERAL_MODELS
 from cgrna.structure.trajectory_files import is_binary
 from cgrna.topology.backmap import back_map
+from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
 from cgrna.topology.mapping import Mapping
@@ -81,7 +82,7 @@ class Reader:
             if not self.every_model:
                 raise InputError(f"{path} is not one structure. To rank its frames against a curve, add --data.")
             return self._run(path) if path.is_dir() else self._trajectory(path, self.topology)
-        molecule = load_molecule(source, chain=self.chain)
+        molecule = load_molecule(source, chain=self.chain, assemble=atoms_or_beads)
         if self.every_model and SEVERAL_MODELS in molecule.notes:
             return self._trajectory(file_for(source) or path, None)
         scatterers = self._scatterers(molecule, self._mapping())
