@@ -124,7 +124,7 @@ class Control:
         with self._waiting(), self.catching_signals(), ThreadPoolExecutor(MOST_SIDE_BY_SIDE) as steering:
             try:
                 while running or (waiting and not group.stop_requested):
-                    while waiting and not group.stop_requested and len(running) < self._room(width):
+                    while waiting and not group.stop_requested and len(running) < self.room(width):
                         label, run = waiting.popleft()
                         started.append(steering.submit(Control(self._means, group, label)._carry_out, run))
                         running.add(started[-1])
@@ -139,7 +139,8 @@ class Control:
             raise Interrupted("Stopped at a checkpoint.")
         return [future.result() for future in started]
 
-    def _room(self, width: int) -> int:
+    def room(self, width: int = 1) -> int:
+        """How many things that each take `width` threads can go on at once."""
         threads = sum(self.cluster.threads().values()) if self.cluster else self._means.threads
         return min(MOST_SIDE_BY_SIDE, max(1, threads // width))
 

@@ -24,6 +24,9 @@ LARGEST_Q = 6.0  # 1/Å
 _SAMPLED_LINES = 200
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 _GNOM_HEADING = re.compile(r"\s*S\s+J EXP\s+ERROR\s+J REG")
+_NOT_FINITE = ("nan", "inf", "infinity")
+_ONLY_DIGITS = re.compile(r"[-+\d.,'\s]*\d[-+\d.,'\seE]*")
+_NUMBERED_COLUMNS = re.compile(r",?0,1(,2)?(,3)?")  # the header that pandas writes for columns without names
 _BRACKETED = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _COLUMN_NAMES = (
     re.compile(r"[qs](|_.*|/.*| .*)|scattering.vector.*"),
@@ -31,7 +34,7 @@ _COLUMN_NAMES = (
     re.compile(r"(i.?)?(err|sig|std|sd|uncert).*|[de]i"),
 )
 
-# The values of each line that holds at least two numbers and no words, by the line's number.
+# The values of each line that starts with at least two numbers, by the line's number.
 Rows = dict[int, list[float]]
 
 
@@ -44,11 +47,13 @@ def read_curve(path: str | Path, unit: str | None = None, model_rg: float | None
     given = None if unit is None else parse_unit(unit)
     lines = read_text(path).split("\n")
     separator = max(SEPARATORS, key=lambda mark: len(_rows(lines[:: len(lines) // _SAMPLED_LINES + 1], mark)))
-    rows = _table(_rows(lines, separator), lines, path)
-    cells = (Cell(text, "") for number in rows for text in _cells(lines[number - 1], separator))
+    rows = _table(lines, separator, path)
+    cells = (
+        Cell(text, "") for number, row in rows.items() for text in _cells(lines[number - 1], separator)[: len(row)]
+    )
     check_decimal_marks(cells, path)
     header = [line for line in lines[: min(rows) - 1] if re.search(r"\w", line)]
-    curve = _curve(rows, _named_columns(header[-1] if header else "", separator, rows), path)
+    curve = _curve(rows, _named_columns(header[-1] if header else "", lines[min(rows) - 1], separator), path)
     chosen, note = _unit(curve, given, stated_unit("\n".join(header)), model_rg, path)
     curve = replace(curve, q=curve.q * TO_INVERSE_ANGSTROM[chosen], notes=(note, *curve.notes), file_unit=chosen)
     if curve.q[-1] > LARGEST_Q:
@@ -59,54 +64,81 @@ def read_curve(path: str | Path, unit: str | None = None, model_rg: float | None
     return curve
 
 
+def within(whole: Curve, q_min: float, q_max: float, path: str | Path) -> Curve:
+    """The points from `q_min` to `q_max`, with a note if there were others."""
+    curve = whole[(whole.q >= q_min * (1 - 1e-9)) & (whole.q <= q_max * (1 + 1e-9))]
+    if len(curve) < FEWEST_POINTS or not curve.intensity.max() > 0:
+        raise InputError(
+            f"{path} has too few usable points from q = {q_min:g} to {q_max:g} 1/Å. It runs from {whole.q[0]:.3g} to "
+            f"{whole.q[-1]:.3g} 1/Å. Change --q-min, --q-max or --q-unit."
+        )
+    note = f"Left out {len(whole) - len(curve)} point(s) outside q = {q_min:g} to {q_max:g} 1/Å (--q-min, --q-max)."
+    return replace(curve, notes=(*curve.notes, note)) if len(curve) < len(whole) else curve
+
+
 def _cells(line: str, separator: str) -> list[str]:
     cells = split_cells(_FORTRAN_EXPONENT.sub("e", line.partition("#")[0]), separator)
     return [cell.removeprefix("'") for cell in cells]  # a spreadsheet's mark for a number kept as text
 
 
-def _rows(lines: list[str], separator: str) -> Rows:
-    rows = {}
-    for number, line in enumerate(lines, start=1):
-        cells = _cells(line, separator)
-        while cells and not cells[-1]:
-            cells.pop()
+def _leading_numbers(cells: list[str]) -> list[float]:
+    values = []
+    for cell in cells:
         try:
-            values = [
-                np.nan if cell.lower().lstrip("+-") in ("inf", "nan") else Cell(cell, "").number() for cell in cells
-            ]
+            values.append(np.nan if cell.lower().lstrip("+-") in _NOT_FINITE else Cell(cell, "").number())
         except InputError:
-            continue
-        if len(values) >= 2 and not all(np.isnan(values)):
-            rows[number] = values
-    return rows
+            break
+    while values and not cells[len(values) - 1]:
+        values.pop()
+    return values
 
 
-def _table(rows: Rows, lines: list[str], path: str | Path) -> Rows:
+def _rows(lines: list[str], separator: str) -> Rows:
+    rows = {number: _leading_numbers(_cells(line, separator)) for number, line in enumerate(lines, start=1)}
+    return {number: values for number, values in rows.items() if len(values) >= 2 and not all(np.isnan(values))}
+
+
+def _looks_like_data(line: str, separator: str) -> bool:
+    """Whether a line beside the table is a damaged row, and not a title or a count of the points."""
+    cells = [cell for cell in _cells(line, separator) if cell]
+    numeric = [cell for cell in cells if _ONLY_DIGITS.fullmatch(cell)]
+    return len(numeric) >= max(len(cells) - 1, 1) and len(cells) > 1 and any(re.search("[.,]", c) for c in numeric)
+
+
+def _table(lines: list[str], separator: str, path: str | Path) -> Rows:
     """The rows of the curve. Text may come before and after them, but not among them."""
-    if heading := next((n for n, line in enumerate(lines, start=1) if _GNOM_HEADING.match(line)), None):
-        # GNOM writes five columns where there are data, and two where it extrapolates.
-        rows = {number: values for number, values in rows.items() if number > heading and len(values) == 5}
+    rows = _rows(lines, separator)
+    # GNOM writes five columns where there are data, and two where it extrapolates.
+    if gnom := next((n for n, line in enumerate(lines, start=1) if _GNOM_HEADING.match(line)), None):
+        rows = {number: values for number, values in rows.items() if number > gnom and len(values) == 5}
     width, count = Counter(map(len, rows.values())).most_common(1)[0] if rows else (0, 0)
     if count < FEWEST_POINTS:
         raise InputError(
-            f"{path} holds no scattering curve. It needs at least {FEWEST_POINTS} lines with q, the intensity and, "
-            "if known, its error."
+            f"{path} holds no scattering curve. It needs at least {FEWEST_POINTS} lines that start with q, the "
+            "intensity and, if known, its error, as plain numbers."
         )
     table = {number: values for number, values in rows.items() if len(values) == width}
-    for number in range(min(table), max(table)):
-        if number not in table and re.search(r"\w", lines[number - 1].partition("#")[0]):
+    first, last = min(table), max(table)
+    others = [n for n, line in enumerate(lines, start=1) if n not in table and re.search(r"\w", line.partition("#")[0])]
+    beside = [] if gnom else [n for n in others if n < first][-1:] + [n for n in others if n > last][:1]
+    for number in others:
+        if first < number < last or (number in beside and _looks_like_data(lines[number - 1], separator)):
             raise InputError(
-                f"{path}, line {number}: {lines[number - 1].strip()[:60]!r} is not {width} numbers, as the lines "
-                "around it are. Correct or delete it. A file must hold one curve."
+                f"{path}, line {number}: {lines[number - 1].strip()[:60]!r} is not {width} plain numbers, as the "
+                "lines beside it are. Correct or delete it. A file must hold one curve."
             )
+    if _NUMBERED_COLUMNS.fullmatch(lines[first - 1].strip()):
+        del table[first]
     return table
 
 
-def _named_columns(heading: str, separator: str, rows: Rows) -> list[int] | None:
+def _named_columns(heading: str, first_row: str, separator: str) -> list[int] | None:
     """The columns of q, I and perhaps the error, if the line above the table names them."""
     names = split_cells(_BRACKETED.sub("", heading.lower()).lstrip("#%! "), separator)
-    if len(names) != len(next(iter(rows.values()))):
+    cells = _cells(first_row, separator)
+    if len(names) != len(cells):
         return None
+    names = names[: len(_leading_numbers(cells))]
     q, intensity, error = ([i for i, name in enumerate(names) if kind.fullmatch(name)] for kind in _COLUMN_NAMES)
     if len(q) != 1 or len(intensity) != 1:
         return None

@@ -16,7 +16,7 @@ from cgrna.runs.control import controlled, thread_count
 from cgrna.runs.files import plain
 from cgrna.runs.folder import check_vacant
 from cgrna.saxs.curve import ASSUMED_ERROR, Curve
-from cgrna.saxs.data_files import FEWEST_POINTS, read_curve
+from cgrna.saxs.data_files import read_curve, within
 from cgrna.saxs.fit import Fit, fit_profile
 from cgrna.saxs.guinier import guinier
 from cgrna.saxs.hydration import CONTRAST_LIMITS, SHELL_CONTRAST
@@ -53,14 +53,7 @@ def _check_options(
 
 def _data(path: str | Path, unit: str | None, first: Conformation, q_min: float, q_max: float) -> Curve:
     whole = read_curve(path, unit, float(np.sqrt(first.scatterers.positions.var(axis=0).sum())))
-    curve = whole[(whole.q >= q_min * (1 - 1e-9)) & (whole.q <= q_max * (1 + 1e-9))]
-    if len(curve) < FEWEST_POINTS or not curve.intensity.max() > 0:
-        raise InputError(
-            f"{path} has too few usable points from q = {q_min:g} to {q_max:g} 1/Å. It runs from {whole.q[0]:.3g} to "
-            f"{whole.q[-1]:.3g} 1/Å. Change --q-min, --q-max or --q-unit."
-        )
-    note = f"Left out {len(whole) - len(curve)} point(s) outside q = {q_min:g} to {q_max:g} 1/Å (--q-min, --q-max)."
-    return replace(curve, notes=(*curve.notes, note)) if len(curve) < len(whole) else curve
+    return within(whole, q_min, q_max, path)
 
 
 def _rank(
