@@ -70,9 +70,8 @@ def rms_errors(structures, table, hydration=False, corrected=True):
 
 
 def describe(what, errors):
-    print(
-        f"{what}: mean {errors.mean():.2%}, worst {errors.max():.2%}, {np.sum(errors > 0.025)} of {len(errors)} over 2.5%"
-    )
+    over = f"{np.sum(errors > 0.025)} of {len(errors)} over 2.5%"
+    print(f"{what}: mean {errors.mean():.2%}, worst {errors.max():.2%}, {over}")
 
 
 def beads_against_atoms():

@@ -8,6 +8,7 @@ import numpy as np
 from cgrna.compiler.program import cached
 from cgrna.errors import InputError
 
+BINS_PER_ANGSTROM = 6
 LARGEST_SPAN = 2000.0  # Å along an axis
 # A distance is rounded to 1/256 of a bin. One 64-bit addition then both counts it, in the upper bits, and sums
 # where in its bin it lies, in the lower ones.
@@ -31,11 +32,11 @@ def centred(positions: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _count_pairs(points: np.ndarray, starts: np.ndarray, bins: int) -> np.ndarray:
-    kinds = len(starts) - 1
-    histograms = np.zeros((kinds * (kinds + 1) // 2, bins))
-    packed, distances = np.zeros(bins, np.uint64), np.zeros(points.shape[1], np.uint32)
-    row = 0
+def _count_pairs(
+    histograms: np.ndarray, points: np.ndarray, starts: np.ndarray, packed: np.ndarray, distances: np.ndarray
+) -> None:
+    """The points of kind a run from starts[a] to starts[a + 1]. `packed` and `distances` are room to work in."""
+    kinds, bins, row = len(starts) - 1, len(packed), 0
     for a in range(kinds):
         for b in range(a, kinds):
             for i in range(starts[a], starts[a + 1]):
@@ -54,40 +55,48 @@ def _count_pairs(points: np.ndarray, starts: np.ndarray, bins: int) -> np.ndarra
                 histograms[row, k + 1] += beyond
                 packed[k] = 0
             row += 1
-    return histograms
 
 
-def pair_histograms(positions: np.ndarray, kinds: np.ndarray, kind_count: int, width: float) -> np.ndarray:
+def pair_histograms(positions: np.ndarray, kinds: np.ndarray, kind_count: int) -> np.ndarray:
     """The pairs i < j as [two kinds, bin], with the kinds in the order of np.triu_indices.
 
-    Bin k lies at k times `width`, and a pair is shared between the bins on either side of its distance.
+    Bin k lies at k / BINS_PER_ANGSTROM, and a pair is shared between the bins on either side of its distance.
     """
     order = np.argsort(kinds, kind="stable")
     starts = np.searchsorted(kinds[order], np.arange(kind_count + 1))
-    points = centred(positions[order]) / width
+    points = centred(positions[order]) * BINS_PER_ANGSTROM
     bins = int(2 * np.sqrt((points**2).sum(axis=0).max())) + 3
-    return _count_pairs((points * 2**_FRACTION_BITS).astype(np.float32), starts, bins)
+    histograms = np.zeros((kind_count * (kind_count + 1) // 2, bins))
+    room = np.zeros(bins, np.uint64), np.zeros(len(kinds), np.uint32)
+    _count_pairs(histograms, (points * 2**_FRACTION_BITS).astype(np.float32), starts, *room)
+    return histograms
 
 
 @compiled
-def _sinc_table(steps: np.ndarray, bins: int) -> np.ndarray:
-    """sin(k step) / (k step) as [k, step], by turning a unit vector: far cheaper than a sine for each."""
-    table = np.ones((bins, len(steps)))
-    turn_sine, turn_cosine, inverse = np.sin(steps), np.cos(steps), 1 / steps
-    sine, cosine = np.zeros(len(steps)), np.ones(len(steps))
-    for k in range(1, bins):
+def _fill_sinc_table(table: np.ndarray, steps: np.ndarray, state: np.ndarray) -> None:
+    """Row k becomes sin(k step) / (k step), by turning a unit vector: far cheaper than a sine for each.
+
+    Sharing a pair between two bins adds, on average, a twelfth of the second difference. That is taken off here.
+    """
+    turn_sine, turn_cosine, sine, cosine, before, here = state[0], state[1], state[2], state[3], state[4], state[5]
+    for k in range(len(table)):
         for j in range(len(steps)):
             old_sine = sine[j]
             sine[j] = old_sine * turn_cosine[j] + cosine[j] * turn_sine[j]
             cosine[j] = cosine[j] * turn_cosine[j] - old_sine * turn_sine[j]
-            table[k, j] = sine[j] * inverse[j] / k
+            after = sine[j] / (steps[j] * (k + 1))
+            table[k, j] = here[j] - (before[j] - 2 * here[j] + after) / 12
+            before[j], here[j] = here[j], after
+
+
+def _sinc_table(steps: np.ndarray, bins: int) -> np.ndarray:
+    table, zero, one = np.empty((bins, len(steps))), np.zeros(len(steps)), np.ones(len(steps))
+    _fill_sinc_table(table, steps, np.array([np.sin(steps), np.cos(steps), zero, one, np.sin(steps) / steps, one]))
     return table
 
 
-def sinc_sums(histograms: np.ndarray, width: float, q: np.ndarray) -> np.ndarray:
+def sinc_sums(histograms: np.ndarray, q: np.ndarray) -> np.ndarray:
     """The sum of sin(q r) / (q r) over the pairs of each histogram, as [histogram, q]."""
-    steps = np.maximum(q * width, 1e-30)
+    steps = np.maximum(q / BINS_PER_ANGSTROM, 1e-30)
     parts = (steps[start : start + _Q_PER_TABLE] for start in range(0, len(q), _Q_PER_TABLE))
-    sums = np.hstack([histograms @ _sinc_table(part, histograms.shape[1]) for part in parts])
-    # Sharing between bins blurs the distances by a triangle, which damps the sum by the triangle's transform.
-    return sums / np.sinc(steps / (2 * np.pi)) ** 2
+    return np.hstack([histograms @ _sinc_table(part, histograms.shape[1]) for part in parts])

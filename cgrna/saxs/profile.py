@@ -12,13 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgrna.saxs.atoms import Scatterers, atom_scatterers, water_form_factor
-from cgrna.saxs.debye import pair_histograms, sinc_sums
+from cgrna.saxs.debye import BINS_PER_ANGSTROM, pair_histograms, sinc_sums
 from cgrna.saxs.hydration import SHELL_CONTRAST, shell_waters
 from cgrna.structure.molecule import Molecule
 
 _NEAR_ZERO = np.array([0.0, 1e-4])  # 1/Å; the two points that give I(0) and the slope there
-# These keep the sum within 0.1%. The rounding of a lattice's few distances does not average out, so it needs more.
-_BINS_PER_ANGSTROM, _BINS_WITH_SHELL = 10, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +57,10 @@ def _at(contrast: float, coefficients: np.ndarray) -> np.ndarray:
     return contrast ** np.arange(3) @ coefficients
 
 
-def _in_steps_of_one_angstrom(histograms: np.ndarray, bins: int) -> np.ndarray:
+def _in_steps_of_one_angstrom(histograms: np.ndarray) -> np.ndarray:
     """Each bin is shared between the whole numbers on either side, which smooths without shifting."""
-    whole, beyond = np.divmod(np.arange(histograms.shape[1]), bins)
-    places, shares = np.r_[whole, whole + 1], np.r_[1 - beyond / bins, beyond / bins]
+    beyond, whole = np.modf(np.arange(histograms.shape[1]) / BINS_PER_ANGSTROM)
+    places, shares = np.concatenate([whole, whole + 1]).astype(int), np.concatenate([1 - beyond, beyond])
     return np.array([np.bincount(places, np.tile(row, 2) * shares) for row in histograms])
 
 
@@ -75,15 +73,14 @@ def profile_of(scatterers: Scatterers, q: np.ndarray, hydration: bool = True) ->
         waters = shell_waters(positions, scatterers.shell_gap)
         positions, kinds = np.vstack([positions, waters]), np.append(kinds, np.full(len(waters), len(factors)))
         factors, is_water = np.vstack([factors, water_form_factor(every_q)]), np.append(is_water, 1)
-    bins = _BINS_WITH_SHELL if hydration else _BINS_PER_ANGSTROM
-    histograms = pair_histograms(positions, kinds, len(factors), 1 / bins)
+    histograms = pair_histograms(positions, kinds, len(factors))
     first, second = np.triu_indices(len(factors))
     products = 2 * factors[first] * factors[second]
     power = np.arange(3)[:, None]
     of_pairs = (is_water[first] + is_water[second] == power).astype(float)
     of_points = (2 * is_water == power) * np.bincount(kinds, minlength=len(factors))
-    parts = of_pairs @ (products * sinc_sums(histograms, 1 / bins, every_q)) + of_points @ factors**2
-    pairs = _in_steps_of_one_angstrom((of_pairs * products[:, 0]) @ histograms, bins)
+    parts = of_pairs @ (products * sinc_sums(histograms, every_q)) + of_points @ factors**2
+    pairs = _in_steps_of_one_angstrom((of_pairs * products[:, 0]) @ histograms)
     return Profile(q, parts[:, len(_NEAR_ZERO) :], parts[:, : len(_NEAR_ZERO)], pairs)
 
 

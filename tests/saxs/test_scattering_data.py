@@ -48,9 +48,11 @@ def test_every_way_of_saving_a_curve_gives_the_same_numbers(tmp_path, seed):
         "Intensity (a.u.),Sigma,q (1/Å)\n" + table(INTENSITY, ERRORS, Q, separator=","),
         ",q,I,err\n" + table(np.arange(len(Q)), Q, INTENSITY, ERRORS, separator=","),
         table(np.arange(len(Q)) + 1, Q, INTENSITY, ERRORS),
+        "0,1,2\n" + table(Q, INTENSITY, ERRORS, separator=","),
+        "80 3\n" + CLEAN.replace("\n", " frame 2.0\n"),
         "0 0 0\n0.005 0 0\n" + CLEAN + "0.41 nan nan\n0.42 0.1 0\n",
     ],
-    ids=["foxs order", "named", "pandas index", "row numbers", "unmeasured points"],
+    ids=["foxs order", "named", "pandas index", "row numbers", "pandas names", "remarks", "unmeasured points"],
 )
 def test_columns_and_points_are_told_apart(tmp_path, text):
     assert_is_the_clean_curve(read(tmp_path, text))
@@ -67,8 +69,10 @@ def test_a_third_column_that_is_no_error_is_not_used(tmp_path, third):
     [
         ("no numbers here\n", "holds no scattering curve"),
         (CLEAN + CLEAN, "line 81: q falls"),
-        (CLEAN + "buffer\n" + CLEAN, "line 81: 'buffer' is not 3 numbers"),
-        (CLEAN.replace("\n", " ?\n", 6).replace(" ?", "", 5), "line 6"),
+        (CLEAN + "buffer\n" + CLEAN, "line 81: 'buffer' is not 3 plain numbers"),
+        (CLEAN.replace("2.481013e-02", "?"), "line 4"),
+        ("0.005 1,002.5 0.1\n" + CLEAN, "line 1"),
+        (CLEAN + "0.41 0.00", "line 81"),
         (table(Q, np.log(coil(Q))), "not its logarithm"),
         (table(Q, Q**2 * coil(Q)), "Kratky"),
         (table(Q - 0.1, coil(Q)), "never negative"),
