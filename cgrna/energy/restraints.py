@@ -9,7 +9,7 @@ import numpy as np
 from cgrna.compiler.geometry import Vector, distance
 from cgrna.compiler.graph import Scalar, maximum, minimum, sqrt
 from cgrna.energy.term import TupleInteractions, tuple_term
-from cgrna.structure.molecule import BasePair
+from cgrna.structure.molecule import BasePair, Molecule
 from cgrna.structure.secondary import stems
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import ideal_duplex
@@ -52,9 +52,9 @@ def stem_distances(topology: Topology, stem: Sequence[BasePair]) -> tuple[np.nda
     return rows, np.linalg.norm(ideal[0, step] - ideal[1, across], axis=-1).ravel(), step.repeat(2)
 
 
-def pair_restraints(topology: Topology) -> TupleInteractions:
-    """Hold the molecule's Watson-Crick and wobble pairs in helices."""
-    each = [stem_distances(topology, stem) for stem in stems(topology.molecule)]
+def pair_restraints(topology: Topology, held: Sequence[Sequence[BasePair]] = ()) -> TupleInteractions:
+    """Hold some stems in helices, or else all the molecule's Watson-Crick and wobble pairs."""
+    each = [stem_distances(topology, stem) for stem in held or stems(topology.molecule)]
     rows, ideal, _ = (np.concatenate(parts) for parts in zip(*each, strict=True))
     bounds = {"lower": ideal - PAIR_SLACK, "upper": ideal + PAIR_SLACK}
     return distance_restraint.over(rows, **bounds, k=np.full(len(rows), PAIR_STIFFNESS), name="pair_restraints")
@@ -66,6 +66,11 @@ def strand_middles(topology: Topology) -> list[int]:
     for index, bead in enumerate(topology.beads):
         by_strand.setdefault(bead.strand, []).append(index)
     return [beads[len(beads) // 2] for beads in by_strand.values()]
+
+
+def usual_confinement(molecule: Molecule) -> float:
+    """A radius in Å that leaves strands room to pair in any way, yet lets them find each other."""
+    return 20 + 6 * len(molecule) ** 0.5
 
 
 def confine_strands(topology: Topology, radius: float) -> list[TupleInteractions]:

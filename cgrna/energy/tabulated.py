@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from cgrna.compiler.geometry import distance
-from cgrna.compiler.graph import Scalar, apply, lift, minimum
+from cgrna.compiler.graph import Scalar, apply, lift, minimum, where
 from cgrna.compiler.kernel import CELL, Kernel, Place, clamped_cell, look_up, read, read_vector, write_cell
 
 
@@ -60,23 +60,27 @@ class PairTables:
     def _cubic(self, n: int) -> list[Scalar]:
         return [read("column", f"cubic {n} {power}") for power in range(CELL)]
 
-    def _filling(self, numbers: Sequence[Scalar]) -> Kernel:
-        return Kernel(1, write_cell("put", "cells", numbers), cell=clamped_cell(read("column", "cell"), self.cells))
+    def _tallies(self) -> list[Scalar]:
+        return look_up("cells", read("column", "cell"), self.cells)
+
+    def _filling(self, numbers: Sequence[Scalar], active: Scalar | None = None) -> Kernel:
+        return Kernel(1, write_cell("put", "cells", numbers), active, clamped_cell(read("column", "cell"), self.cells))
 
     @cached_property
     def summing_kernels(self) -> list[Kernel]:
-        """Clear the histogram, tally the pairs, and write each sum."""
-        cell, powers = self._cell_of_pair()
-        tallies = look_up("cells", read("column", "cell"), self.cells)
+        """Clear the histogram, tally the pairs, and write each sum. Most cells stay empty, and are skipped."""
+        (cell, powers), tallies = self._cell_of_pair(), self._tallies()
+        sums = {Place("sum", f"sum {n}"): _dot(self._cubic(n), tallies) for n in range(self.sums)}
         return [
             self._filling([lift(0)] * CELL),
             Kernel(2, write_cell("tally", "cells", powers), cell=clamped_cell(cell, self.cells)),
-            Kernel(1, {Place("sum", f"sum {n}"): _dot(self._cubic(n), tallies) for n in range(self.sums)}),
+            Kernel(1, sums, tallies[0] > 0),
         ]
 
     def blend_kernel(self, weights: Sequence[Scalar]) -> Kernel:
-        """Puts a weighted sum of the tables in place of the histogram."""
-        return self._filling([_dot(weights, each) for each in zip(*map(self._cubic, range(self.sums)), strict=True)])
+        """Puts a weighted sum of the tables in place of the histogram, wherever that has a pair."""
+        occupied, by_power = self._tallies()[0] > 0, zip(*map(self._cubic, range(self.sums)), strict=True)
+        return self._filling([where(occupied, _dot(weights, each), 0) for each in by_power], occupied)
 
     def blended_value(self) -> Scalar:
         cell, powers = self._cell_of_pair()

@@ -51,6 +51,14 @@ class TorsionMoves:
         moved = self.tree.move(positions, np.array(steps))
         return superpose(moved, moved, positions)
 
+    def bend(
+        self, positions: np.ndarray, hinges: np.ndarray, largest: float, randoms: Sequence[np.random.Generator]
+    ) -> np.ndarray:
+        """Like `scatter`, for the torsions of the nucleotides that `hinges` marks, and by up to `largest` radians."""
+        turning = self._is_torsion & hinges[self._nucleotides]
+        steps = [turning * random.normal(0, random.uniform(0, largest), len(turning)) for random in randoms]
+        return self.tree.move(positions, np.array(steps))
+
     def hop(self, positions: np.ndarray, randoms: Sequence[np.random.Generator]) -> np.ndarray:
         """Make one kind of move in several ways, and keep the most compact: most bends make no new contact."""
         both = zip(randoms, self._helix - self.torsions(positions), strict=True)

@@ -12,7 +12,7 @@ from cgrna.analysis.model_choice import frames_with_likeliest_pairs, frames_with
 from cgrna.analysis.shape import bead_rmsd, radius_of_gyration
 from cgrna.energy.model import Model
 from cgrna.energy.native_pairs import NativePairs, PossiblePairs, pairs_freely
-from cgrna.energy.restraints import confine_strands
+from cgrna.energy.restraints import confine_strands, usual_confinement
 from cgrna.errors import InputError
 from cgrna.report.figures import time_series
 from cgrna.report.findings import write_csv
@@ -74,7 +74,7 @@ def fold(
     unit = 1000 if method == "dynamics" else 1
     settings = trajectory_settings(request, temperature, salt, steps, replicas, frame_interval, unit)
     settings |= {"start": start, "method": method, "relax": relax, "stability_ps": stability_ps}
-    settings["confinement_A"] = 20 + 6 * len(model.molecule) ** 0.5 if len(model.molecule.strands) > 1 else None
+    settings["confinement_A"] = usual_confinement(model.molecule) if len(model.molecule.strands) > 1 else None
     with new_job("fold", request, model.force_field.dynamics, settings) as job:
         return continue_fold(job)
 

@@ -1,0 +1,111 @@
+"""Refine a model, or fold a sequence, toward a SAXS curve."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from cgrna.energy.native_pairs import NativePairs, PossiblePairs, pairs_freely
+from cgrna.energy.restraints import confine_strands, usual_confinement
+from cgrna.errors import InputError
+from cgrna.runs.refinement import Refinement
+from cgrna.sampling.refinement import Search
+from cgrna.sampling.relax import relax as relaxed
+from cgrna.saxs.bias import LARGEST_Q, saxs_score
+from cgrna.structure.load import load_molecule
+from cgrna.structure.molecule import Molecule
+from cgrna.units import parse_salt, parse_temperature
+from cgrna.workflows.best_model import check_relax_options
+from cgrna.workflows.job import Job, RunOptions, new_job, read_request, whole_number
+from cgrna.workflows.refine_output import report_refinement
+from cgrna.workflows.refine_result import RefineResult
+from cgrna.workflows.saxs_target import read_target, target_curve
+from cgrna.workflows.starts import input_structure
+
+MOST_STARTS, MOST_CYCLES = 4096, 1000
+
+
+def _reference(path: str | Path, molecule: Molecule, chain: str | None) -> dict[str, Any]:
+    """What the comparison needs of the reference, so that the run folder does not depend on its file."""
+    reference = load_molecule(path)
+    if chain and len(reference) != len(molecule):
+        reference = load_molecule(path, chain=chain)
+    if not reference.has_atoms or reference.sequence.replace("&", "") != molecule.sequence.replace("&", ""):
+        raise InputError(
+            f"--reference must be a structure with the input's sequence, {molecule.sequence}, but {path} has "
+            f"{reference.sequence if reference.has_atoms else 'no atoms'}. Cut it to the same nucleotides."
+        )
+    return {
+        "atoms": [{name: position.tolist() for name, position in each.atoms.items()} for each in reference.nucleotides],
+        "pairs": [[pair.first, pair.second] for pair in reference.canonical_pairs],
+    }
+
+
+def refine(
+    source: str | Path,
+    *,
+    data: str | Path,
+    starts: int = 128,
+    cycles: int = 12,
+    cycle_steps: int = 8000,
+    bias: bool = True,
+    new_stems: bool = True,
+    reference: str | Path | None = None,
+    hydration: bool = True,
+    q_unit: str | None = None,
+    q_min: float = 0.0,
+    q_max: float = LARGEST_Q,
+    temperature: str | float = 300.0,
+    salt: str | float = "150mM",
+    relax: bool = False,
+    stability_ps: float = 0.0,
+    **options: Unpack[RunOptions],
+) -> RefineResult:
+    """Search from many `starts`, in at most `cycles` cycles, for stable folds that fit the curve in `data`.
+
+    Without `bias` the curve steers and selects nothing. The `reference` never does. docs/refine.md has the rest.
+    """
+    check_relax_options(relax, stability_ps)
+    settings: dict[str, Any] = {
+        "starts": whole_number(starts, "--starts", 1, MOST_STARTS),
+        "cycles": whole_number(cycles, "--cycles", 1, MOST_CYCLES),
+        "cycle_steps": whole_number(cycle_steps, "--cycle-steps", 100, 10**7),
+        "temperature_K": parse_temperature(temperature),
+        "salt_M": parse_salt(salt),
+    }
+    settings |= {"data": str(data), "bias": bias, "new_stems": new_stems, "hydration": hydration}
+    settings |= {"reference": reference and str(reference), "relax": relax, "stability_ps": stability_ps}
+    request = read_request(source, {**options, "model": options.get("model") or "hire-folding"})
+    model = request.model
+    (PossiblePairs if pairs_freely(model) else NativePairs)(model)
+    kept = {"reference": reference and _reference(reference, model.molecule, options.get("chain"))}
+    start = input_structure(model)
+    kept |= {
+        "start": start.tolist(),
+        "target": read_target(data, model.topology, start, hydration, q_unit, (q_min, q_max)),
+    }
+    saxs_score(model.topology, target_curve(kept["target"]))  # which refuses what it cannot score
+    with new_job("refine", replace(request, recipe=request.recipe | kept), model.force_field.dynamics, settings) as job:
+        return continue_refine(job)
+
+
+def continue_refine(job: Job) -> RefineResult:
+    model, settings, record = job.model, job.settings, job.folder.record
+    model = model.with_terms(confine_strands(model.topology, usual_confinement(model.molecule)))
+    conditions: tuple[float, float] = settings["temperature_K"], settings["salt_M"]
+    search = Search(
+        model,
+        PossiblePairs(model) if pairs_freely(model) else NativePairs(model),
+        saxs_score(model.topology, target_curve(record["target"])),
+        settings["bias"],
+        job.dynamics,
+        *conditions,
+        settings["cycle_steps"],
+        settings["seed"],
+    )
+    refinement, start = Refinement(job.folder, search, job.control, job.device), np.array(record["start"])
+    refinement.run(relaxed(model, start, *conditions))
+    return report_refinement(job, search, refinement, start)
