@@ -76,12 +76,14 @@ class Cluster:
         wishes = {"pure": False} | ({"workers": [home], "allow_other_workers": True} if home else {})
         if posted is None:
             # A task and not scattered data, so that the scheduler can make it again when a worker dies.
-            recipe = packed((type(piece), piece.arguments))
+            recipe = packed((type(piece), piece.arguments), self.device)
             posted = self._posted[piece] = _Posted(
                 self._client.submit(Parcel, edition(), self.device, recipe, **wishes)
             )
         posted.home = home
-        return self._client.submit(Parcel.advance, posted.parcel, packed((work, piece.checkpoint())), **wishes)
+        return self._client.submit(
+            Parcel.advance, posted.parcel, packed((work, piece.checkpoint()), self.device), **wishes
+        )
 
     def _await(self, futures: list[Any], stop_requested: Callable[[], bool]) -> None:
         patience = float(SECONDS_TO_STOP)

@@ -44,6 +44,8 @@ def _graph_from(rows: list[tuple[str, list[int], Any]]) -> Scalar:
 
 
 class _Packer(cloudpickle.Pickler):
+    device: str
+
     def reducer_override(self, item: Any) -> Any:
         if isinstance(item, Scalar):  # as a table, since a long sum is nested more deeply than pickle can go
             nodes = in_order([item])
@@ -54,12 +56,17 @@ class _Packer(cloudpickle.Pickler):
             if home.startswith("cgrna.") and vars(sys.modules[home]).get(name) is item:
                 return name  # one of our own, which the worker finds in its module
             return str, (name,)  # its graph is all that is needed; its code might import what a worker lacks
+        if isinstance(item, Model):
+            return replace(item, device=self.device).__reduce_ex__(pickle.HIGHEST_PROTOCOL)
         return super().reducer_override(item)
 
 
-def packed(item: object) -> bytes:
+def packed(item: object, device: str = "cpu") -> bytes:
+    """Every model inside `item` arrives as one for `device`."""
     file = io.BytesIO()
-    _Packer(file, pickle.HIGHEST_PROTOCOL).dump(item)
+    packer = _Packer(file, pickle.HIGHEST_PROTOCOL)
+    packer.device = device
+    packer.dump(item)
     return file.getvalue()
 
 
@@ -81,15 +88,11 @@ class Parcel:
             )
         threadpool_limits(1)  # for good, as tasks overlap in time; sums then round as in a local run
         try:
-            device = checked_device(self._device)
+            checked_device(self._device)
         except InputError as error:
             raise ClusterError(f"On a worker: {error}") from None
-
-        def placed(argument: object) -> object:
-            return replace(argument, device=device) if isinstance(argument, Model) else argument
-
         kind, (positional, named) = pickle.loads(self._recipe)
-        return kind(*map(placed, positional), **{name: placed(argument) for name, argument in named.items()})
+        return kind(*positional, **named)
 
     def advance(self, order: bytes) -> bytes:
         """From the work and a checkpoint to the outcome and the next checkpoint. It may be repeated anywhere."""

@@ -50,7 +50,7 @@ def resume(
             done = int((run.checkpoint() or {}).get("step", 0))
             whole_number(steps, "--steps, the total length,", max(1, done), MOST_STEPS)
             if "frame_interval" in run.settings:
-                trajectory_needs(job.model, run.settings | changes, command != "run", done).check(run.path)
+                trajectory_needs(job.model, run.settings | changes, command == "fold", done).check(run.path)
         if changes:
             run.change_settings(changes)
         return getattr(import_module(f"cgrna.workflows.{command}"), f"continue_{command}")(job)

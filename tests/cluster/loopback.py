@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -51,6 +52,12 @@ def loopback_cluster(workers):
             for process in reversed(cluster.processes):
                 process.kill()
                 process.communicate()
+
+
+def times_started(client):
+    """How often the scheduler has handed out each task that advances a piece."""
+    log = client.run_on_scheduler(lambda dask_scheduler: [(t.key, t.finish) for t in dask_scheduler.transition_log])
+    return Counter(key for key, state in log if state == "processing" and key.startswith("advance"))
 
 
 def _refuse_other_hosts(event, arguments):

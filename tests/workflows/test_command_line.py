@@ -1,6 +1,10 @@
+import csv
+import errno
 import inspect
 import json
+import os
 import sys
+from pathlib import Path
 
 import pytest
 import typer
@@ -8,6 +12,7 @@ import typer
 import cgrna
 from cgrna.cli.app import app
 from cgrna.cli.main import main
+from cgrna.workflows.batch_result import HEADLINES
 from tests.molecules import HAIRPIN, PSEUDOKNOT
 
 SEQUENCE = [HAIRPIN[0], "--pairs", HAIRPIN[1]]
@@ -44,7 +49,7 @@ def command(monkeypatch, capsys, tmp_path):
         (["run", *SEQUENCE, "--threads", "0"], "--threads"),
         (["run", *SEQUENCE, "--seed", "-1"], "--seed"),
         (["run", *SEQUENCE, "--timestep", "0"], "time step"),
-        (["run", *SEQUENCE, "--device", "gpu"], "CPU alone"),
+        (["run", *SEQUENCE, "--device", "tpu"], "tpu"),
         (["run", *SEQUENCE, "--model", "amber"], "no model 'amber'"),
         (["run", *SEQUENCE, "--steps", 10**12, "--frame-interval", "1", "--replicas", "99"], "GB free"),
         (["fold", "AAAAAAAA", "--model", "tis"], "no base pairs"),
@@ -54,6 +59,8 @@ def command(monkeypatch, capsys, tmp_path):
         (["melt", *SEQUENCE, "--strand-concentration", "1uM"], "two strands"),
         (["melt", "GGGAAACCC&AAA", "--pairs", "(((...)))&..."], "pair with each other"),
         (["run", *SEQUENCE, "--out", "."], "nothing is overwritten"),
+        (["run", *SEQUENCE, "--cluster", "8786"], "such as tcp://"),
+        (["batch", "run", HAIRPIN[0], "GGGAAACCC", "--salt", "0"], "above zero"),
         (["resume", "."], "not a run folder"),
     ],
 )
@@ -100,3 +107,39 @@ def test_a_files_name_stays_text_in_the_report(command, tmp_path):
     page = (tmp_path / "out/report.html").read_text()
     assert "&lt;script&gt;" in page
     assert "<script" not in page
+
+
+def test_titles_stay_text_in_the_table_the_page_the_plot_and_the_terminal(command, tmp_path):
+    titles = ["=1+1", "@SUM(A1)", 'a;-2,"b"', "<img src=x> $x^$", "\x9b2J"]
+    records = "".join(f">{title}\n{HAIRPIN[0]}\n{HAIRPIN[1]}\n" for title in titles)
+    (tmp_path / "a.fa").write_text(records, encoding="utf-8")
+    odd_name = os.fsdecode(b"\x1b[2J\xff.pdb")
+    status, output, _ = command("batch", "info", "a.fa", odd_name, "--out", "out")
+    assert status == 1  # since the last input is not there
+    assert output.replace("\n", "").isprintable()
+    with (tmp_path / "out/batch.csv").open(encoding="utf-8", newline="") as file:
+        cells = [row["input"] for row in csv.DictReader(file)]
+    assert cells == ["'=1+1", "'@SUM(A1)", 'a;\'-2,"b"', titles[3], r"\x9b2J", r"\x1b[2J\udcff.pdb"]
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "&lt;img src=x&gt;" in page
+    assert "<img src=x" not in page
+
+
+def test_a_full_disk_is_a_message_that_says_how_to_go_on(command, monkeypatch):
+    write = Path.write_bytes
+
+    def filling(path, content):
+        if path.parent.name == "segments":
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", filling)
+    status, _, error = command("run", *SEQUENCE, "--steps", 10, "--out", "out")
+    assert status == 1
+    assert error.startswith("cgrna: The disk is full")
+    assert error.endswith("Continue with: cgrna resume out\n")
+
+
+def test_the_command_line_and_python_can_batch_the_same_commands(command):
+    command("--version")
+    assert typer.main.get_command(app).commands["batch"].commands.keys() == HEADLINES.keys()

@@ -1,29 +1,36 @@
+import errno
 import json
+import os
+import random
+import shutil
 import signal
-import subprocess
-import sys
+import threading
 import time
+import tracemalloc
+from pathlib import Path
 
 import h5py
 import mdtraj
-import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 import cgrna
+from cgrna.compiler import native
 from cgrna.maths import distance
+from cgrna.runs import control, needs
 from cgrna.runs.folder import RunFolder, exclusive
+from cgrna.workflows.dynamics import simulate, trajectory_needs, trajectory_settings
+from cgrna.workflows.job import new_job, read_request, stored_model
+from cgrna.workflows.starts import input_start
 from tests.molecules import HAIRPIN
+from tests.processes import assert_same_frames, hurried, wait_for
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def run(out, **options):
     defaults = {"pairs": HAIRPIN[1], "steps": 6000, "replicas": 18, "frame_interval": 1500, "seed": 4}
     return cgrna.run(HAIRPIN[0], out=out, **defaults | options)
-
-
-def assert_same_frames(first, second):
-    one, other = RunFolder(first).frames(), RunFolder(second).frames()
-    assert one.keys() == other.keys()
-    assert all(np.array_equal(one[name], other[name]) for name in one)
 
 
 @pytest.fixture(scope="module")
@@ -59,20 +66,149 @@ def test_the_trajectory_opens_in_mdtraj_with_its_bonds(whole):
         assert mdtraj.compute_distances(trajectory, bonds).max() < 0.6
 
 
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGTERM, 130), (signal.SIGKILL, -9)])
-def test_a_run_stopped_by_a_signal_resumes_to_the_same_numbers(tmp_path, stop, status):
-    options = {"steps": 400_000, "replicas": 16, "frame_interval": 20_000, "seed": 1}
+def test_a_run_can_be_read_as_it_goes_and_survives_kills_and_signals(tmp_path):
+    options = {"steps": 10**7, "replicas": 16, "frame_interval": 5000, "seed": 1}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    command = [sys.executable, "-m", "cgrna", "run", HAIRPIN[0], "--pairs", HAIRPIN[1], *flags, "--out", tmp_path / "a"]
-    with subprocess.Popen(command) as process:
-        while not list(tmp_path.glob("a/segments/*.h5")) and process.poll() is None:
-            time.sleep(0.01)
-        process.send_signal(stop)
-    assert process.returncode == status
-    assert RunFolder(tmp_path / "a").checkpoint()["step"] < 400_000
-    cgrna.resume(tmp_path / "a")
+    folder, clock = tmp_path / "a", random.Random(1)
+    command = ["run", HAIRPIN[0], "--pairs", HAIRPIN[1], *flags, "--out", folder]
+    for stop in (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGINT):
+        next_segment = folder / f"segments/{len(list(folder.glob('segments/*.h5'))):06d}.h5"
+        with hurried(*command, "--threads", 1) as process:
+            wait_for(next_segment.exists, process)
+            time.sleep(clock.uniform(0, 0.02))
+            try:
+                assert RunFolder(folder).checkpoint()["step"] >= 0
+                with pytest.raises(cgrna.InputError, match="Another cgrna"):
+                    cgrna.resume(folder)
+            finally:
+                process.send_signal(stop)
+            error = process.communicate()[1]
+        if stop == signal.SIGKILL:
+            assert process.returncode == -stop
+        else:
+            assert (process.returncode, error) == (
+                130, f"cgrna: Stopped at a checkpoint. Continue with: cgrna resume {folder}\n"
+            )  # fmt: skip
+        command = ["resume", folder]
+    options["steps"] = int(RunFolder(folder).checkpoint()["step"]) + 6000
+    cgrna.resume(folder, steps=options["steps"])
     run(tmp_path / "b", **options)
-    assert_same_frames(tmp_path / "a", tmp_path / "b")
+    assert_same_frames(folder, tmp_path / "b")
+
+
+def test_a_new_folder_appears_whole_and_an_old_one_that_was_never_begun_can_be_used(whole, tmp_path, monkeypatch):
+    """Each rename is a moment at which a kill could come."""
+    replace, seen = os.replace, []
+
+    def watched(source, target):
+        if Path(target).name == "run.json":
+            seen.append(((tmp_path / "new").exists(), shutil.copytree(Path(target).parent, tmp_path / "killed")))
+            raise KeyboardInterrupt
+        replace(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "replace", watched)
+        run(tmp_path / "new")
+    assert seen == [(False, tmp_path / "killed")]
+    with pytest.raises(cgrna.InputError, match="killed before it began"):
+        cgrna.resume(tmp_path / "killed")
+    assert run(tmp_path / "killed").final_energies == whole.final_energies
+
+
+@pytest.mark.parametrize("victim", ["000002.h5", "0017.dcd", "summary.json"])
+def test_a_disk_that_fills_in_the_middle_of_a_file_damages_nothing(whole, tmp_path, monkeypatch, victim):
+    write = Path.write_bytes
+
+    def filling(path, content):
+        if victim in path.name:
+            write(path, content[: len(content) // 2])
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write(path, content)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="cgrna resume"):
+        patch.setattr(control, "SECONDS_PER_SEGMENT", 0)
+        patch.setattr(Path, "write_bytes", filling)
+        run(tmp_path)
+    assert not list(tmp_path.rglob("*.partial"))
+    assert not list(tmp_path.rglob(victim))
+    assert cgrna.resume(tmp_path).final_energies == whole.final_energies
+    assert (tmp_path / "replicas/0017.dcd").read_bytes() == (whole.folder / "replicas/0017.dcd").read_bytes()
+
+
+def test_a_cache_that_cannot_be_written_is_named_once_and_changes_no_number(tmp_path, monkeypatch, caplog):
+    def refusing(path, content):
+        raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+
+    monkeypatch.setenv("CGRNA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(Path, "write_bytes", refusing)
+    constant = cgrna.tuple_term(lambda a, b, *, value: value + 0 * distance(a, b))
+    terms = [constant.over([("G1.S", "C10.S")], value=value, name=str(value)) for value in (1.0625, 2.0625)]
+    energy = cgrna.info(HAIRPIN[0], pairs=HAIRPIN[1], terms=terms).energy
+    assert (energy["1.0625"], energy["2.0625"]) == (1.0625, 2.0625)
+    assert caplog.text.count(f"The compile cache {tmp_path} cannot be written") == 1
+    assert not list(native.cache_folder().iterdir())
+
+
+def test_runs_side_by_side_never_compute_on_more_threads_than_were_asked_for():
+    busy, most, lock = set(), [0], threading.Lock()
+    pair = threading.Barrier(2, timeout=60)
+
+    def compute(_):
+        with lock:
+            busy.add(threading.get_ident())
+            most[0] = max(most[0], len(busy))
+        time.sleep(0.003)
+        busy.remove(threading.get_ident())
+
+    def whole_run(_):
+        pair.wait()  # two do go side by side
+        with control.controlled(8) as own:
+            for _ in range(5):
+                compute(own.map(compute, range(3)))
+            return {library["num_threads"] for library in threadpool_info()}
+
+    with control.controlled(2) as outer:
+        assert outer.side_by_side({"a": whole_run, "b": whole_run}) == [{1}, {1}]
+    assert most[0] == 2
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no CPU affinity")
+def test_only_the_cores_that_the_job_was_given_are_used():
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        assert control.thread_count(None) == 1
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def test_the_estimates_are_near_the_disk_and_memory_that_a_run_takes(tmp_path):
+    folder = RunFolder(run(tmp_path, steps=200, replicas=16, frame_interval=1).folder)
+    written = sum(path.stat().st_size for path in tmp_path.rglob("*") if path.suffix in (".h5", ".dcd"))
+    model = stored_model(folder)
+    assert trajectory_needs(model, folder.settings, False).disk == pytest.approx(written, rel=0.1)
+    request = read_request(HAIRPIN[0], {"pairs": HAIRPIN[1]})
+    wide = trajectory_settings(request, "37C", "1M", steps=1, replicas=128, frame_interval=1)
+    with new_job("run", request, model.force_field.dynamics, wide) as job:
+        simulate(job, job.model, input_start, lambda _: {})  # so that compiling is not counted
+        job.folder.change_settings({"steps": 2})
+        tracemalloc.start()
+        simulate(job, job.model, input_start, lambda _: {})
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert 0.5 * peak < trajectory_needs(model, wide, False).memory - needs.PROGRAM_BYTES < 3 * peak
+
+
+def test_what_cannot_fit_is_refused_before_it_starts(whole, tmp_path, monkeypatch):
+    with pytest.raises(cgrna.InputError, match="GB free"):
+        cgrna.resume(whole.folder, steps=10**12)
+    assert RunFolder(whole.folder).settings["steps"] == 6000
+    monkeypatch.setattr(needs, "memory_limit", lambda: 0.32e9)
+    with pytest.raises(cgrna.InputError, match="GB of memory"):
+        run(tmp_path / "a", replicas=4096)
+    with pytest.raises(cgrna.InputError, match="fewer --ladders"):
+        cgrna.melt(HAIRPIN[0], pairs=HAIRPIN[1], ladders=64, states=512, out=tmp_path / "a")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_folder_is_never_overwritten_or_written_by_two(whole):

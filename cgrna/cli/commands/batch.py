@@ -16,6 +16,7 @@ Inputs = Annotated[
 Out = Annotated[
     str | None, typer.Option(help="A new folder, or an earlier batch's, to skip what is finished.", metavar="DIR")
 ]
+COMMANDS = ("info", "run", "fold", "melt", "minimize", "saxs", "refine", "enm", "analyze", "metad", "titrate")
 _OWN = {"out": Out, "threads": opt.Threads, "cluster": opt.Cluster}
 
 batches = typer.Typer(no_args_is_help=True, help="Run one command over many structures or sequences, into one table.")
@@ -37,7 +38,7 @@ def _over_many(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def add_batch_commands() -> None:
-    """One for each command that reads an INPUT. Call it once they are all attached."""
+    """Call this once the commands themselves are attached."""
     for command in [each.callback for each in app.registered_commands]:
-        if command and "source" in inspect.signature(command).parameters:
+        if command and command.__name__ in COMMANDS:
             batches.command(command.__name__, help=command.__doc__)(_over_many(command))

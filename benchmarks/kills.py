@@ -1,0 +1,118 @@
+"""Kill each long command at random moments, and compare what `resume` gives with a run that was left alone.
+
+    python -m benchmarks.kills [KILLS] [COMMAND ...]
+
+There are KILLS (50) for each command. A run is killed and resumed until it ends, and then begun again. It saves
+many times a second, so that kills land inside writes as well as between them.
+"""
+
+import json
+import random
+import shutil
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+from cgrna.runs.folder import RunFolder
+from tests.molecules import HAIRPIN
+from tests.processes import assert_same_frames, hurried, wait_for
+
+RNA = [HAIRPIN[0], "--pairs", HAIRPIN[1]]
+COMMON = ["--seed", 1, "--threads", 1]
+JOBS = {
+    "run": ["run", *RNA, "--replicas", 18, "--steps", 60_000, "--frame-interval", 1000],
+    "fold": ["fold", *RNA, "--replicas", 16, "--steps", 100_000],
+    "melt": ["melt", *RNA, "--tm-error", 6, "--states", 16, "--mutate", "G2A,C9U"],
+    "metad": ["metad", *RNA, "--cv", "q", "--steps", 50_000],
+    "titrate": ["titrate", *RNA, "--copies", "1-8", "--steps", 60_000],
+    "refine": ["refine", *RNA, "--data", "DATA", "--starts", 16, "--cycles", 2],
+    "batch": ["batch", "run", "GGCUUCGGCC", *RNA, "--replicas", 16, "--steps", 40_000],
+}
+
+
+def numbers(value):
+    """A summary without what may differ: times, and where it lies."""
+    if isinstance(value, dict):
+        return {
+            key: numbers(each)
+            for key, each in value.items()
+            if key not in ("folder", "skipped") and "seconds" not in key
+        }
+    return list(map(numbers, value)) if isinstance(value, list) else value
+
+
+def runs_in(folder):
+    return sorted(file.parent.relative_to(folder) for file in folder.rglob("run.json") if ".partial" not in str(file))
+
+
+def finish(*arguments):
+    with hurried(*arguments) as process:
+        error = process.communicate()[1]
+    assert process.returncode == 0, error
+
+
+def check_opens(folder):
+    assert (folder / "run.json").is_file() or json.loads((folder / "batch.json").read_text())
+    for run in (RunFolder(folder / place) for place in runs_in(folder)):
+        run.molecule(), run.checkpoint(), run.frames()
+
+
+def check_same(folder, reference):
+    one, other = (numbers(json.loads((each / "summary.json").read_text())) for each in (folder, reference))
+    assert one == other, (one, other)
+    for place in runs_in(reference):
+        assert_same_frames(folder / place, reference / place)
+    assert not [path for path in folder.rglob("*.partial") if path.is_file() and path.parent.suffix != ".partial"]
+
+
+def kill_repeatedly(arguments, kills, place, rng):
+    reference, folder, tally = place / "reference", place / "killed", Counter()
+    began = time.monotonic()
+    with hurried(*arguments, "--out", reference) as process:
+        wait_for(reference.exists, process)
+        start_up, error = time.monotonic() - began, process.communicate()[1]
+    assert process.returncode == 0, error
+    length = time.monotonic() - began - start_up
+    while tally["kills"] < kills:
+        is_new = not folder.exists()
+        with hurried(*([*arguments, "--out", folder] if is_new else ["resume", folder, "--threads", 1])) as process:
+            if is_new:
+                wait_for(folder.exists, process)
+            # A resumed run starts up too, and may be killed as it does.
+            time.sleep(rng.uniform(0, length / 2) + (0 if is_new else start_up * rng.uniform(0.8, 1)))
+            process.kill()
+            error = process.communicate()[1]
+        assert process.returncode in (0, -9), error
+        if was_killed := process.returncode != 0:
+            tally["kills"] += 1
+            tally["inside a write"] += any(folder.rglob("*.partial"))
+            check_opens(folder)
+        if was_killed and tally["kills"] == kills:
+            finish("resume", folder, "--threads", 1)
+        if not was_killed or tally["kills"] == kills:
+            check_same(folder, reference)
+            tally["runs"] += 1
+            shutil.rmtree(folder)
+    return tally
+
+
+def main(kills=50, *commands):
+    for command in commands or JOBS:
+        with tempfile.TemporaryDirectory() as name:
+            place, data = Path(name), Path(name, "saxs", "profile.dat")
+            if "DATA" in JOBS[command]:
+                finish("minimize", *RNA, "--out", place / "model")
+                finish("saxs", place / "model" / "best.pdb", "--out", data.parent)
+            arguments = [data if argument == "DATA" else argument for argument in JOBS[command]]
+            tally = kill_repeatedly([*arguments, *COMMON], int(kills), place, random.Random(1))
+        print(
+            f"{command}: {tally['kills']} kills, {tally['inside a write']} inside a write; the folder opened each "
+            f"time, and all {tally['runs']} resumed runs equal the unbroken one",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
