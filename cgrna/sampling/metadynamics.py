@@ -18,6 +18,7 @@ from cgrna.energy.model import Model
 from cgrna.energy.native_pairs import WatchedPairs
 from cgrna.energy.term import Interactions, is_slow, per_replica
 from cgrna.energy.variables import variable_restraint
+from cgrna.errors import SimulationError
 from cgrna.sampling.ensemble import Ensemble
 from cgrna.sampling.portable import Portable
 from cgrna.structure.domains import nested_stems
@@ -25,6 +26,7 @@ from cgrna.units import BOLTZMANN
 
 WALKERS = LANES
 BIAS = "bias on the variables"
+PULLING_LEGS = 25  # over which umbrellas move from the starting value to their centres
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,10 @@ class Umbrellas:
 
     centres: Sequence[float]
     k: float
+    start: float
+
+    def centres_in(self, leg: int) -> np.ndarray:
+        return self.start + (np.array(self.centres) - self.start) * min(1, (leg + 1) / PULLING_LEGS)
 
 
 def biased(model: Model, variables: Sequence[Interactions], method: Hills | Umbrellas) -> Model:
@@ -82,14 +88,17 @@ class Walkers(Portable):
         helices = [pair for stem in nested_stems(model.molecule) for pair in stem]
         self._helices = WatchedPairs(model, helices) if helices else None
         self._grid = BiasGrid(self._integrator.block, method.widths) if isinstance(method, Hills) else None
-        if isinstance(method, Umbrellas):
-            self.ensemble.set_parameters({"umbrella centre": np.array(method.centres)})
 
     def _leg(self) -> dict[str, np.ndarray]:
         block = self._integrator.block
+        if isinstance(self._method, Umbrellas):
+            self.ensemble.set_parameters({"umbrella centre": self._method.centres_in(self._integrator.legs)})
         self._integrator.advance(self._pace)
         totals = block.totals(self._measured)[:, :WALKERS]
         bias, values = totals[0], totals[1:].T
+        if not np.isfinite(totals).all():
+            name = self._measured[int(np.argmin(np.isfinite(totals[1:]).all(axis=1))) + 1].name
+            raise SimulationError(f"The variable {name} is not a finite number. Check its formula.")
         if self._grid and isinstance(self._method, Hills):
             heights = self._method.heights(bias, self._temperature)
             self._grid.add_hills(values[:, : len(self._method.widths)], heights)

@@ -17,6 +17,8 @@ BEAD_CONTACT = 7.0  # Å between beads, for a structure that was built from a se
 NEIGHBOURHOOD = 3  # nucleotides this few steps apart touch because they are joined, and are no contact
 LEAST_CONTACTS = 3  # pairs of nucleotides that make a region
 ROOM = 15.0  # Å from a region's native distance to its cut-off: the paper's 5 and 20
+SWITCH_BEFORE = 5.0  # Å from sigma to the cut-off, as in the paper
+SHARPNESS = 0.5  # alpha, per Å, as in the paper
 
 
 @dataclass(frozen=True)
@@ -99,11 +101,12 @@ class Contacts:
         second: list[int],
         cutoff: float | None = None,
         switch: float | None = None,
-        sharpness: float = 0.5,
+        sharpness: float | None = None,
     ) -> Region:
         """With the switching that the paper used, unless another is given."""
         cutoff = float(round(self.distance(first, second) + ROOM)) if cutoff is None else cutoff
-        return Region(name, between, first, second, cutoff, cutoff - 5 if switch is None else switch, sharpness)
+        switch = cutoff - SWITCH_BEFORE if switch is None else switch
+        return Region(name, between, first, second, cutoff, switch, SHARPNESS if sharpness is None else sharpness)
 
     def _touching(self, first: list[int], second: list[int]) -> np.ndarray:
         return np.unique(self.owners[self.between(first, second)], axis=0)

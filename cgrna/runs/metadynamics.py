@@ -1,0 +1,67 @@
+"""Run independent sets of walkers into a run folder, from its last checkpoint to a total length."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from cgrna.runs.control import Control
+from cgrna.runs.folder import Arrays, RunFolder, joined
+from cgrna.sampling.metadynamics import Walkers
+
+
+def _checkpoint(runs: Sequence[Walkers], step: int, seconds: float) -> Arrays:
+    """Each run's arrays go by its own names, since their grids differ in size."""
+    own = {f"run_{number}_{name}": each for number, run in enumerate(runs) for name, each in run.checkpoint().items()}
+    rollbacks = sum(run.ensemble.rollbacks for run in runs)
+    return own | {"step": np.array(step), "seconds": np.array(seconds), "rollbacks": np.array(rollbacks)}
+
+
+def _restore(runs: Sequence[Walkers], checkpoint: Arrays) -> None:
+    for number, run in enumerate(runs):
+        prefix = f"run_{number}_"
+        run.restore({name.removeprefix(prefix): each for name, each in checkpoint.items() if name.startswith(prefix)})
+
+
+def _gathered(batches: list[Arrays]) -> Arrays:
+    """Batches in time, of which only some have positions."""
+    names = dict.fromkeys(name for batch in batches for name in batch)
+    return {name: np.concatenate([batch[name] for batch in batches if name in batch]) for name in names}
+
+
+def run_walkers(
+    folder: RunFolder, runs: Sequence[Walkers], start: Callable[[], np.ndarray], control: Control
+) -> Arrays:
+    """Returns the last checkpoint. The length is rounded up to whole legs, so no stop leaves a trace."""
+    pace, frame_interval = folder.settings["pace"], folder.settings["frame_interval"]
+    steps = pace * math.ceil(folder.settings["steps"] / pace)
+    with control.catching_signals():
+        if (checkpoint := folder.checkpoint()) is None:
+            positions = start()
+            for run in runs:
+                run.ensemble.set_field("position", positions)
+            checkpoint = _checkpoint(runs, 0, 0.0)
+            folder.add_segment({}, checkpoint)
+        _restore(runs, checkpoint)
+        step, seconds = int(checkpoint["step"]), float(checkpoint["seconds"])
+        unsaved: list[Arrays] = []
+        batch = 1
+        while step < steps:
+            legs, began = min(batch, (steps - step) // pace), control.clock()
+            work = partial(Walkers.sample, legs=legs, legs_per_structure=frame_interval // pace)
+            frames = joined(control.advance(work, runs), axis=1)
+            took = max(control.clock() - began, 1e-6)
+            ends = step + pace * np.arange(1, legs + 1)
+            unsaved.append(frames | ({"step": ends[ends % frame_interval == 0]} if "positions" in frames else {}))
+            batch = math.ceil(legs * min(4, control.seconds_per_task / took))
+            step, seconds = int(ends[-1]), seconds + took
+            control.show(f"step {step:,} of {steps:,}", step / steps, took * (steps - step) / (legs * pace))
+            if step == steps or control.segment_due():
+                checkpoint = _checkpoint(runs, step, seconds)
+                folder.add_segment(_gathered(unsaved), checkpoint)
+                unsaved.clear()
+                control.stop_if_asked(folder.path)
+    return checkpoint

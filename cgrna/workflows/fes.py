@@ -1,0 +1,239 @@
+"""Free-energy surfaces from the HILLS and COLVAR files of any engine that writes PLUMED's formats."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cgrna.analysis.landscape import plumed
+from cgrna.analysis.landscape.estimates import SKIPPED, BiasedRun, Estimator
+from cgrna.analysis.landscape.evidence import Evidence
+from cgrna.analysis.landscape.hills import HillHistory, Replay
+from cgrna.analysis.landscape.surfaces import Axis, Period
+from cgrna.errors import InputError
+from cgrna.report.findings import Findings
+from cgrna.runs.control import controlled
+from cgrna.runs.folder import check_vacant
+from cgrna.units import BOLTZMANN, parse_temperature
+from cgrna.workflows.job import publish, whole_number
+from cgrna.workflows.landscape import Landscape, LandscapeResult, parse_maps
+
+Paths = str | Path | Sequence[str | Path]
+BOLTZMANN_IN = {"kJ/mol": 4.184 * BOLTZMANN, "kcal/mol": BOLTZMANN}
+LIKELY_TEMPERATURES = 170.0, 700.0  # K; kJ and kcal cannot both put kT in this range
+MOST_PROFILES = 12
+_NOT_VARIABLES = ("bias", "rbias", "rct", "work", "force2", "acc", "maxbias")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FesResult(LandscapeResult):
+    """A `LandscapeResult` in the units of the files. `largest_difference` is from the surface given to `compare`."""
+
+    hills: int
+    bias_factor: float
+    reweighted: bool
+    largest_difference: float | None
+
+    def _findings(self) -> Findings:
+        facts = self._facts() | {
+            "hills": f"{self.hills:,}",
+            "bias factor": f"{self.bias_factor:g}" if math.isfinite(self.bias_factor) else "none",
+            "estimate": "reweighted frames" if self.reweighted else "sum of the hills",
+        }
+        if self.largest_difference is not None:
+            facts["compared surface"] = f"differs by at most {self.largest_difference:.2g} {self.energy_unit}"
+        return Findings(f"Free-energy landscape from {self.name}", self.warnings, facts, self._tables(), self.notes)
+
+
+def _paths(given: Paths) -> list[Path]:
+    return [Path(path) for path in ([given] if isinstance(given, str | Path) else given)]
+
+
+def _files(sources: Paths, colvars: Paths, walkers: bool) -> list[tuple[list[Path], list[Path]]]:
+    """The HILLS and the COLVAR files of each independent run. A folder stands for those in it and in its run-N."""
+    hills, frames = [], _paths(colvars)
+    for source in _paths(sources):
+        others = sorted(source.glob("run-*/HILLS"), key=lambda path: (len(str(path)), path))
+        hills += [source / "HILLS", *others] if source.is_dir() else [source]
+    if not frames and all(map(Path.is_dir, _paths(sources))) and all(p.with_name("COLVAR").is_file() for p in hills):
+        frames = [path.with_name("COLVAR") for path in hills]
+    for paths in hills, frames:
+        if len({path.resolve() for path in paths}) < len(paths):
+            raise InputError("A file is given twice, which would count its run twice. Give each once.")
+    if not hills:
+        raise InputError("Give at least one HILLS file.")
+    if walkers or len(hills) == 1:
+        return [(hills, frames)]
+    if frames and len(frames) != len(hills):
+        raise InputError("Give one --colvar for each HILLS file, in the same order, or --walkers if they share a bias.")
+    return [([path], frames[number : number + 1]) for number, path in enumerate(hills)]
+
+
+def _thermal(hills: HillHistory, temperature: str | float | None, unit: str | None) -> tuple[float, str, list[str]]:
+    """kT, its unit, and a note on what was inferred. HILLS files state neither, but tempered heights reveal kT."""
+    if unit not in (None, *BOLTZMANN_IN):
+        raise InputError(f"--energy-unit is kJ/mol or kcal/mol, not {unit!r}.")
+    kelvin, seen = None if temperature is None else parse_temperature(temperature), hills.thermal_energy()
+    if seen is None:
+        if kelvin is None:
+            raise InputError("The hills do not reveal the temperature. Give the run's --temperature, such as 300K.")
+        notes = [] if unit else ["Energies were taken to be in kJ/mol, as PLUMED's are. If not, give --energy-unit."]
+        return BOLTZMANN_IN[unit or "kJ/mol"] * kelvin, unit or "kJ/mol", notes
+    low, high = LIKELY_TEMPERATURES if kelvin is None else (0.97 * kelvin, 1.03 * kelvin)
+    for each in [unit] if unit else BOLTZMANN_IN:
+        if low < (implied := seen / BOLTZMANN_IN[each]) < high or (unit and kelvin is None):
+            note = f"The heights of the hills show that the run was at {implied:.0f} K, with energies in {each}."
+            return BOLTZMANN_IN[each] * (kelvin or implied), each, [note]
+    raise InputError(
+        f"The heights of the hills show that kT was {seen:.3g}: {seen / BOLTZMANN_IN['kJ/mol']:.0f} K in kJ/mol, or "
+        f"{seen / BOLTZMANN:.0f} K in kcal/mol. Give the --energy-unit of the run, and its --temperature or none."
+    )
+
+
+def _walkers_of(times: Sequence[np.ndarray]) -> np.ndarray:
+    """A number for each row of some files. Rows of one file with the same time belong to different walkers."""
+    numbers = []
+    for file, each in enumerate(times):
+        starts = np.flatnonzero(np.diff(each, prepend=np.nan))
+        sizes = np.diff(starts, append=len(each))
+        # A row that a restart wrote twice does not make a walker.
+        rank = np.arange(len(each)) - starts.repeat(sizes) if np.median(sizes) > 1 else np.zeros(len(each), dtype=int)
+        numbers.append(file + len(times) * rank)
+    return np.concatenate(numbers)
+
+
+class _Reader:
+    """Reads runs up to the time `until`, and gathers what is amiss with them."""
+
+    def __init__(self, until: float | None) -> None:
+        self._until = math.inf if until is None else until
+        self.warnings: list[str] = []
+        self.periods: dict[str, Period | None] = {}
+
+    def table(self, path: Path) -> plumed.Table:
+        table = plumed.read_table(path)
+        times = table.column("time")
+        if not (kept := times <= self._until).any():
+            raise InputError(f"{path} starts at time {times.min():g}, after --until. Give a later one.")
+        self.warnings += table.warnings
+        if (np.diff(times) < 0).any():
+            self.warnings.append(f"Time runs backward in {path}, as after a restart. Its rows were sorted by time.")
+        self.periods |= {name: table.bounds(name) for name in table.columns if self.periods.get(name) is None}
+        return plumed.Table(path, {name: each[kept] for name, each in table.columns.items()}, table.constants)
+
+    def unweighted(self, paths: Sequence[Path]) -> BiasedRun:
+        """With the hills' centres for frames."""
+        histories = [plumed.hills_in(self.table(path)) for path in paths]
+        plumed.check_alike(histories, paths, one_bias=True)
+        hills, times = plumed.merged_hills(histories), [each.times for each in histories]
+        walkers = _walkers_of(times)[np.argsort(np.concatenate(times), kind="stable")]
+        return BiasedRun(hills.times, walkers, dict(zip(hills.names, hills.centres.T, strict=True)), None, hills)
+
+    def reweighted(self, hills: HillHistory, paths: Sequence[Path], kT: float) -> BiasedRun:
+        tables = [self.table(path) for path in paths]
+        order = np.argsort(np.concatenate([table.columns["time"] for table in tables]), kind="stable")
+        names = dict.fromkeys([*hills.names, *tables[0].columns])
+        columns = {name: np.concatenate([table.column(name) for table in tables])[order] for name in names}
+        times, replay = columns["time"], Replay(hills, columns["time"])
+        bias = replay.bias(np.column_stack([columns[name] for name in hills.names]))
+        # The engine's own record of the bias is exact, and also shows whether the two files belong together.
+        misses = {name: np.median(abs(each - bias)) for name, each in columns.items() if name.endswith(".bias")}
+        if misses and min(misses.values()) < kT / 2:
+            bias = columns[min(misses, key=misses.__getitem__)]
+        elif misses:
+            self.warnings.append(
+                f"No bias in {paths[0]} matches the sum of the hills, which was used instead. Check that the files "
+                "are of one run, and that the hills of all its walkers are given, with --walkers."
+            )
+        others = ("time", "walker", *_NOT_VARIABLES)
+        values = {name: each for name, each in columns.items() if name.rpartition(".")[2] not in others}
+        values |= {name: columns[name] for name in hills.names}
+        walkers = _walkers_of([table.columns["time"] for table in tables])[order]
+        return BiasedRun(times, walkers, values, (bias - replay.offsets(kT)) / kT, hills)
+
+
+def _difference(hills: HillHistory, path: str | Path) -> tuple[tuple[Axis, ...], float]:
+    """The grid of a fes.dat file, and its largest difference from the sum of the hills, apart from a constant."""
+    axes, theirs = plumed.read_surface(Path(path), hills.names)
+    if [axis.periodic for axis in axes] != [period is not None for period in hills.periods]:
+        raise InputError(f"{path} and the hills disagree on which variables are periodic. Give a surface of this run.")
+    gaps = (theirs + hills.bias(axes) / hills.tempering)[np.isfinite(theirs)]
+    return axes, float(np.ptp(gaps) / 2)
+
+
+def fes(
+    hills: Paths,
+    *,
+    colvar: Paths = (),
+    walkers: bool = False,
+    temperature: str | float | None = None,
+    energy_unit: str | None = None,
+    variables: str | Sequence[str] = (),
+    maps: str | Sequence[str] = (),
+    skip: float = SKIPPED,
+    until: float | None = None,
+    bins: int | None = None,
+    compare: str | Path | None = None,
+    out: str | Path | None = None,
+) -> FesResult:
+    """Sum the hills of metadynamics runs or, given their COLVAR files, reweight them onto any variables in those.
+
+    Each HILLS file is an independent run, unless they are `walkers` that shared one bias.
+    """
+    if not 0 <= skip < 1:
+        raise InputError(f"--skip is a share of the run, from 0 to below 1, but is {skip}.")
+    bins = None if bins is None else whole_number(bins, "--bins", 3, 500)
+    if out is not None:
+        check_vacant(Path(out))
+    files, reader = _files(hills, colvar, walkers), _Reader(until)
+    with controlled(1) as control:
+        runs = []
+        for number, (paths, _) in enumerate(files):
+            control.show("reading the hills", number / len(files), None)
+            runs.append(reader.unweighted(paths))
+        histories = [run.hills for run in runs if run.hills]
+        plumed.check_alike(histories, [paths[0] for paths, _ in files], one_bias=False)
+        kT, unit, notes = _thermal(histories[0], temperature, energy_unit)
+        for number, (history, (paths, frames)) in enumerate(zip(histories, files, strict=True)):
+            control.show("reweighting", number / len(files), None)
+            if abs((history.thermal_energy() or kT) / kT - 1) > 0.03:
+                raise InputError(f"{paths[0]} was run at another temperature than the first. Analyse it alone.")
+            if frames:
+                runs[number] = reader.reweighted(history, frames, kT)
+        biased = list(histories[0].names)
+        known = [name for name in runs[0].values if all(name in run.values for run in runs)]
+        asked = [name.strip() for name in (variables.split(",") if isinstance(variables, str) else variables)]
+        if unknown := [name for name in asked if name and name not in known]:
+            cure = f"Choose from: {', '.join(known)}" if files[0][1] else "Give the --colvar file that has it"
+            raise InputError(f"There is no variable {unknown[0]!r}. {cure}.")
+        pairs = parse_maps(maps, known) if files[0][1] else []
+        if maps and not pairs:
+            raise InputError("--map needs frames to reweight. Give the run's --colvar file.")
+        shown = [*biased, *(filter(None, asked) if any(asked) else known[:MOST_PROFILES]), *np.ravel(pairs).tolist()]
+        estimator = Estimator(runs, biased, reader.periods, kT, skip, bins)
+        landscape = Landscape(estimator, Evidence(estimator, {}), dict.fromkeys([*shown, "time"], ""), pairs, unit)
+        axes, difference = (None, None) if compare is None else _difference(histories[0], compare)
+    if len(runs) == 1 and estimator.reweights:
+        notes.append("The errors come from four parts of one run. Independent runs give more trustworthy ones.")
+    if len(runs) > 1:
+        notes.append("The HILLS files were taken as independent runs. If they shared one bias, add --walkers.")
+    result = FesResult(
+        name=str(files[0][0][0]),
+        warnings=reader.warnings + landscape.warnings("Run for longer, or add independent runs."),
+        notes=notes,
+        **landscape.fields(),
+        basins=landscape.basins(),
+        temperature_K=kT / BOLTZMANN_IN[unit],
+        hills=sum(len(history.times) for history in histories),
+        bias_factor=histories[0].bias_factor,
+        reweighted=estimator.reweights,
+        largest_difference=difference,
+    )
+    settings: dict[str, Any] = {"files": [[str(path) for path in [*paths, *frames]] for paths, frames in files]}
+    settings |= {"skip": skip, "until": until, "bins": bins}
+    return publish(result, None if out is None else Path(out), lambda path: landscape.write(path, [], axes), settings)

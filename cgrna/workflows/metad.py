@@ -1,0 +1,205 @@
+"""Free-energy landscapes by well-tempered metadynamics, or by umbrella windows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from cgrna.analysis.landscape.estimates import SKIPPED
+from cgrna.energy.model import Model
+from cgrna.energy.term import Interactions
+from cgrna.errors import InputError
+from cgrna.runs.folder import check_space
+from cgrna.runs.metadynamics import run_walkers
+from cgrna.sampling.metadynamics import PULLING_LEGS, WALKERS, Hills, Umbrellas, Walkers
+from cgrna.sampling.relax import relax
+from cgrna.topology.contacts import Contacts, Region
+from cgrna.topology.region_file import read_regions
+from cgrna.units import BOLTZMANN, parse_salt, parse_temperature
+from cgrna.workflows.dynamics import MOST_STEPS
+from cgrna.workflows.job import Job, RunOptions, new_job, read_request, whole_number
+from cgrna.workflows.landscape import parse_maps
+from cgrna.workflows.metad_output import MetadResult, report_metad
+from cgrna.workflows.metad_variables import Variables, numbers, parse_wall
+from cgrna.workflows.starts import input_structure
+
+Named = str | Interactions | Sequence[str | Interactions]
+USUAL_HEIGHTS = {1: 0.05, 2: 0.25}  # kcal/mol, by the number of biased variables
+STRUCTURES = 100  # about this many are kept of each walker, unless the user sets the interval
+MOST_RUNS = 256
+MOST_FRAMES = 30_000_000  # over all walkers; the analysis holds them in memory
+
+
+def _named(given: Named, distances: dict[str, str], own: list[Interactions]) -> list[str]:
+    """The names of some variables. Definitions among them are added to `distances` and `own`."""
+    names = []
+    for entry in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(entry, Interactions):
+            own.append(entry)
+            names.append(entry.name)
+        elif not isinstance(entry, str):
+            raise InputError("A variable is a name, or a term applied to its beads with .over(), .among() or .of().")
+        else:
+            for name, defined, sides in (word.partition("=") for word in entry.split(",") if word.strip()):
+                names.append(name.strip())
+                if defined and distances.setdefault(names[-1], sides) != sides:
+                    raise InputError(f"The distance {names[-1]} is defined twice. Give each its own name.")
+    return names
+
+
+def _widths(given: str | float | Sequence[float] | None, biased: Sequence[str], variables: Variables) -> list[float]:
+    usual = [variables[name].width for name in biased]
+    try:
+        listed = usual if given is None else given.split(",") if isinstance(given, str) else np.ravel(given).tolist()
+        widths = [float(width or math.nan) for width in listed]
+    except ValueError:
+        widths = []
+    if len(widths) != len(biased) or not all(1e-6 <= width < 1e6 for width in widths):
+        raise InputError(
+            f"--width needs a number above zero for each biased variable: {', '.join(biased)}. "
+            "Half of a variable's spread within one basin is a good one."
+        )
+    return widths
+
+
+def _umbrella(text: str, biased: Sequence[str], legs: int) -> list[float]:
+    low, high = numbers(text, 2, "--umbrella", "5:30")
+    if low is None or high is None or not low < high or len(biased) > 1:
+        raise InputError("--umbrella takes the lowest and the highest centre of one --cv, like 5:30.")
+    if SKIPPED * legs < PULLING_LEGS:
+        raise InputError(f"Umbrella windows need --steps of at least {PULLING_LEGS / SKIPPED:.0f} times --pace.")
+    return [low, high]
+
+
+def _lengths(steps: int, runs: int, pace: int, frame_interval: int | None) -> dict[str, int]:
+    pace, runs = whole_number(pace, "--pace", 1, 100_000), whole_number(runs, "--runs", 1, MOST_RUNS)
+    legs = math.ceil(whole_number(steps, "--steps", 1, MOST_STEPS) / pace)
+    if legs * runs * WALKERS > MOST_FRAMES:
+        raise InputError(
+            f"That would record over {MOST_FRAMES:,} frames. Raise --pace, or use fewer --runs or --steps."
+        )
+    interval = legs * pace // STRUCTURES if frame_interval is None else frame_interval
+    whole_number(1 if frame_interval is None else frame_interval, "--frame-interval", 1, 10**9)
+    frame_interval = pace * min(legs, max(1, round(interval / pace)))
+    return {
+        "steps": legs * pace,
+        "runs": runs,
+        "replicas": runs * WALKERS,
+        "pace": pace,
+        "frame_interval": frame_interval,
+    }
+
+
+def _without(model: Model, names: Sequence[str]) -> Model:
+    return replace(model, terms={name: term for name, term in model.terms.items() if name not in names})
+
+
+def metad(
+    source: str | Path,
+    *,
+    cv: Named = "qtc",
+    temperature: str | float = "37C",
+    salt: str | float = "150mM",
+    steps: int = 2_400_000,
+    runs: int = 4,
+    hold_helices: bool = False,
+    regions: str | Path | None = None,
+    monitor: Named = (),
+    maps: str | Sequence[str] = (),
+    walls: str | Sequence[str] = (),
+    umbrella: str | None = None,
+    width: str | float | Sequence[float] | None = None,
+    height: float | None = None,
+    bias_factor: float = 15.0,
+    pace: int = 480,
+    frame_interval: int | None = None,
+    **options: Unpack[RunOptions],
+) -> MetadResult:
+    """Bias one or two variables in independent `runs` of 16 walkers, and reweight onto every variable.
+
+    A variable is a name such as "qtc", a distance such as "ends=1-2~19-20", or a term applied to its beads, whose
+    total is then the variable. docs/metadynamics.md describes the rest.
+    """
+    distances: dict[str, str] = {}
+    own: list[Interactions] = []
+    biased, monitored = _named(cv, distances, own), _named(monitor, distances, own)
+    if not 1 <= len(set(biased)) == len(biased) <= 2:
+        raise InputError("--cv takes one variable, or two different ones such as qtc,rmsd. Add others to --monitor.")
+    height = USUAL_HEIGHTS[len(biased)] if height is None else height
+    if not (0 < height <= 5 and 1 < bias_factor <= 1000):
+        raise InputError("--height must be above 0 and at most 5 kcal/mol, and --bias-factor above 1 and at most 1000.")
+    conditions = {"temperature_K": parse_temperature(temperature), "salt_M": parse_salt(salt)}
+    lengths = _lengths(steps, runs, pace, frame_interval)
+    windows = None if umbrella is None else _umbrella(umbrella, biased, lengths["steps"] // pace)
+    # The user's variables go among the added terms, so that `resume` checks that it is given the same ones.
+    usual = {"model": options.get("model") or "tis-tertiary", "terms": [*options.get("terms", ()), *own]}
+    request = read_request(source, {**options, **usual})
+    model = _without(request.model, [term.name for term in own])
+    contacts = Contacts(model.topology, input_structure(model))
+    found = contacts.find_regions() if regions is None else read_regions(regions, contacts)
+    variables = Variables(contacts, found, distances, own)
+    names = variables.names([*biased, *monitored])
+    native = variables.native_values(model, names, *conditions.values())
+    given = dict(map(parse_wall, [walls] if isinstance(walls, str) else walls))
+    bounds = (variables.usual_walls(biased) if umbrella is None else {}) | given
+    for name, (lower, upper) in bounds.items():
+        variables[name]
+        if name in native and not (-math.inf if lower is None else lower) <= native[name] <= (
+            math.inf if upper is None else upper
+        ):
+            raise InputError(f"{name} is {native[name]:.3g} in the input, which is beyond its wall. Move the --wall.")
+    settings: dict[str, Any] = {
+        **conditions,
+        **lengths,
+        "cv": biased,
+        "widths": _widths(width, biased, variables),
+        "height_kcal_mol": height,
+        "bias_factor": bias_factor,
+        "umbrella": windows,
+        "hold_helices": bool(hold_helices),
+        "walls": {name: both for name, both in bounds.items() if both != (None, None)},
+        "maps": parse_maps(maps, names) or ([[*biased, "rmsd"]] if biased[1:] == [] and biased != ["rmsd"] else []),
+        "native": native,
+        "regions": [asdict(region) for region in found],
+        "distances": distances,
+        "own_variables": [term.name for term in own],
+    }
+    variables.restrained(model, settings)
+    stored = 24 * len(model.topology) / lengths["frame_interval"] + (100 + 15 * len(names)) / pace  # bytes in a step
+    check_space(Path(options.get("out") or "."), stored * lengths["replicas"] * lengths["steps"])
+    with new_job("metad", request, model.force_field.equilibrium_dynamics, settings) as job:
+        return _run(job, variables)
+
+
+def continue_metad(job: Job) -> MetadResult:
+    settings = job.settings
+    own = [term for term in job.terms if term.name in settings["own_variables"]]
+    contacts = Contacts(job.model.topology, input_structure(_without(job.model, settings["own_variables"])))
+    return _run(job, Variables(contacts, [Region(**each) for each in settings["regions"]], settings["distances"], own))
+
+
+def _method(settings: dict[str, Any]) -> Hills | Umbrellas:
+    if settings["umbrella"] is None:
+        return Hills(settings["widths"], settings["height_kcal_mol"], settings["bias_factor"])
+    centres, spacing = np.linspace(*settings["umbrella"], WALKERS, retstep=True)
+    stiffness = 2 * BOLTZMANN * settings["temperature_K"] / spacing**2  # a window then spreads over half a spacing
+    return Umbrellas(centres.tolist(), float(stiffness), settings["native"][settings["cv"][0]])
+
+
+def _run(job: Job, variables: Variables) -> MetadResult:
+    settings, method = job.settings, _method(job.settings)
+    free = _without(job.model, settings["own_variables"])
+    model, conditions = variables.restrained(free, settings), (settings["temperature_K"], settings["salt_M"])
+    terms = [variables[name].term for name in settings["native"]]
+    runs = [
+        Walkers(model, terms, method, job.dynamics, settings["pace"], settings["seed"], number, *conditions)
+        for number in range(settings["runs"])
+    ]
+    end = run_walkers(job.folder, runs, lambda: relax(free, variables.contacts.reference, *conditions), job.control)
+    job.control.show("reweighting", 1, None)
+    return report_metad(job, variables, method, end)

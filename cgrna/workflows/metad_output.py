@@ -1,0 +1,204 @@
+"""From the frames in a `metad` run folder to its result, its PLUMED files and a structure for each basin."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cgrna.analysis.landscape.estimates import SKIPPED, BiasedRun, Estimator, umbrella_log_weights
+from cgrna.analysis.landscape.evidence import Evidence
+from cgrna.analysis.landscape.hills import HillHistory, Replay
+from cgrna.analysis.landscape.plumed import hills_text, table_text
+from cgrna.report.atom_files import write_atoms
+from cgrna.report.findings import Findings, Table
+from cgrna.runs.files import write_file
+from cgrna.runs.folder import Arrays
+from cgrna.sampling.atomistic import with_hydroxyl_ends
+from cgrna.sampling.metadynamics import WALKERS, Hills, Umbrellas
+from cgrna.topology.backmap import back_map
+from cgrna.topology.region_file import described, format_regions
+from cgrna.units import BOLTZMANN
+from cgrna.workflows.dynamics import dynamics_warnings, write_trajectories
+from cgrna.workflows.job import Job
+from cgrna.workflows.landscape import Landscape, LandscapeResult
+from cgrna.workflows.metad_variables import HELICES, Variables
+
+
+@dataclass(frozen=True)
+class ContactRegion:
+    name: str
+    between: str
+    first: str
+    second: str
+    native_A: float
+    cutoff_A: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MetadResult(LandscapeResult):
+    """A `LandscapeResult` in kcal/mol. `helix_pair_fraction` is the mean share of the helices' pairs that was formed
+    in the biased runs."""
+
+    salt_M: float
+    steps: int
+    walkers: int
+    timestep_fs: float
+    dynamics_seconds: float
+    helix_pair_fraction: float | None
+    regions: list[ContactRegion]
+    rollbacks: int
+    seed: int
+
+    def _findings(self) -> Findings:
+        facts = self._facts() | {
+            "salt": f"{self.salt_M:g} M",
+            "length of a run": f"{self.walkers} walkers of {self.steps * self.timestep_fs / 1e6:.4g} ns",
+            "computing time": f"{self.dynamics_seconds:.0f} s",
+            "seed": str(self.seed),
+        }
+        if self.helix_pair_fraction is not None:
+            facts["helix pairs formed"] = f"{self.helix_pair_fraction:.1%} under the bias"
+        rows = [[r.name, r.between, r.first, r.second, f"{r.native_A:.1f}", f"{r.cutoff_A:g}"] for r in self.regions]
+        columns = ["", "between", "first side", "second side", "native (Å)", "cutoff (Å)"]
+        tables = self._tables() + [Table("Tertiary contact regions", columns, rows)] * bool(rows)
+        return Findings(f"Free-energy landscape of {self.name}", self.warnings, facts, tables, self.notes)
+
+
+def _biased_run(job: Job, method: Hills | Umbrellas, frames: Arrays, number: int) -> BiasedRun:
+    settings, lanes = job.settings, slice(number * WALKERS, (number + 1) * WALKERS)
+    kT, legs = BOLTZMANN * settings["temperature_K"], len(frames["bias"])
+    bias = frames["bias"][:, lanes].ravel().astype(float)
+    table = frames["variables"][:, lanes].reshape(len(bias), -1).astype(float)
+    times = (np.arange(1, legs + 1) * settings["pace"] * settings["timestep_fs"] / 1000).repeat(WALKERS)  # ps
+    values = dict(zip([*settings["native"], HELICES], table.T, strict=False))
+    walkers = np.tile(np.arange(WALKERS), legs)
+    if isinstance(method, Umbrellas):
+        held, first = table[:, 0].reshape(legs, WALKERS), int(SKIPPED * legs)
+        log_weights = umbrella_log_weights(held, np.array(method.centres), method.k / kT, first)
+        return BiasedRun(times, walkers, values, log_weights, None)
+    centres, heights = table[:, : len(method.widths)], method.heights(bias, settings["temperature_K"])
+    widths, periods = np.broadcast_to(method.widths, centres.shape), (None,) * len(method.widths)
+    hills = HillHistory(tuple(settings["cv"]), periods, times, centres, widths, heights, method.bias_factor)
+    return BiasedRun(times, walkers, values, (bias - Replay(hills, times).offsets(kT)) / kT, hills)
+
+
+def _representatives(job: Job, landscape: Landscape) -> list[tuple[int, int, dict[str, float]] | None]:
+    """For each basin, the kept structure nearest to its mean in all the variables: frame, replica and its values."""
+    runs, axes = landscape.estimator.runs, landscape.surface.axes
+    stride, names = job.settings["frame_interval"] // job.settings["pace"], list(runs[0].values)
+    kept = runs[0].part(SKIPPED)
+    values = np.array([list(run.values.values()) for run in runs]).transpose(0, 2, 1)  # [run, frame, variable]
+    log_weights = np.array([run.log_weights for run in runs])
+    cells = tuple(axis.nearest(values[..., index]) for index, axis in enumerate(axes))
+    frame = np.arange(values.shape[1])
+    chosen: list[tuple[int, int, dict[str, float]] | None] = []
+    for _, basin in landscape.pools:
+        inside = basin[cells]
+        counted, stored = inside & (frame >= kept.start), inside & ((frame // WALKERS + 1) % stride == 0)
+        if not stored.any():
+            chosen.append(None)
+            continue
+        weights = np.exp(log_weights[counted] - log_weights[counted].max())
+        mean = np.average(values[counted], axis=0, weights=weights)
+        spread = np.sqrt(np.average((values[counted] - mean) ** 2, axis=0, weights=weights)) + 0.01 * abs(mean) + 1e-9
+        run, best = np.argwhere(stored)[np.argmin((((values[stored] - mean) / spread) ** 2).sum(axis=1))].tolist()
+        place = dict(zip(names, values[run, best].tolist(), strict=True))
+        chosen.append(((best // WALKERS + 1) // stride - 1, run * WALKERS + best % WALKERS, place))
+    return chosen
+
+
+def _write_structure(job: Job, path: Path, frame: int, replica: int) -> None:
+    for segment in job.folder.frames_by_segment("positions"):
+        if frame < len(segment["positions"]):
+            positions = segment["positions"][frame, replica].astype(float)
+            molecule = with_hydroxyl_ends(back_map(job.model.topology, positions - positions.mean(axis=0)))
+            write_atoms(path, molecule, ["HEAVY ATOMS REBUILT BY CGRNA FROM A COARSE-GRAINED MODEL"])
+            return
+        frame -= len(segment["positions"])
+
+
+def _write_run(folder: Path, run: BiasedRun, bias: np.ndarray, kT: float, stamp: str) -> None:
+    assert run.log_weights is not None
+    folder.mkdir(exist_ok=True)
+    action = "metad" if run.hills else "umbrella"
+    columns = {"time": run.times, **run.values, f"{action}.bias": bias, f"{action}.rbias": kT * run.log_weights}
+    write_file(folder / "COLVAR", table_text(columns | {"walker": run.walkers}, {}, f"time in ps, {stamp}"))
+    if run.hills:
+        write_file(folder / "HILLS", hills_text(run.hills, f"time in ps, {stamp}"))
+
+
+def _notes(job: Job, variables: Variables) -> list[str]:
+    walls = [
+        " ".join(
+            [name, *(f"{word} {end:.4g}" for word, end in zip(("from", "up to"), ends, strict=True) if end is not None)]
+        )
+        for name, ends in job.settings["walls"].items()
+    ]
+    notes = [f"The free energies are those within these walls: {', '.join(walls)}."] if walls else []
+    if job.settings["hold_helices"]:
+        notes.append("The helices were held by restraints, which the free energies include. Pseudoknots were free.")
+    if variables.q_is_qall and "q" in job.settings["cv"]:
+        notes.append("There are no tertiary contacts, so q counts all native contacts.")
+    if variables.regions:
+        notes.append("The model has no Mg2+ and no ligand, so it may open tertiary contacts that these would hold.")
+    return [*notes, *job.model.topology.notes]
+
+
+def report_metad(job: Job, variables: Variables, method: Hills | Umbrellas, end: Arrays) -> MetadResult:
+    settings, molecule, frames = job.settings, job.model.molecule, job.folder.frames("bias", "variables")
+    biased, kT = settings["cv"], BOLTZMANN * settings["temperature_K"]
+    runs = job.control.map(partial(_biased_run, job, method, frames), range(settings["runs"]))
+    estimator = Estimator(runs, biased, {}, kT)
+    evidence = Evidence(estimator, variables.ends(biased, settings["native"]), travelling=isinstance(method, Hills))
+    units = {name: "" if name == HELICES else variables[name].unit for name in runs[0].values}
+    landscape = Landscape(estimator, evidence, units | {"time": "ps"}, settings["maps"], "kcal/mol")
+    chosen = _representatives(job, landscape) if job.kept else []
+    files = {number: f"basin-{number + 1}.pdb" for number, each in enumerate(chosen) if each}
+    steps, rollbacks = int(end["step"]), int(end["rollbacks"])
+    result = MetadResult(
+        name=molecule.name,
+        warnings=landscape.warnings(f"Extend it with `cgrna resume --steps {2 * steps}`.")
+        + dynamics_warnings(job.model, rollbacks, len(runs) * len(frames["bias"])),
+        notes=_notes(job, variables),
+        **landscape.fields(),
+        basins=[replace(basin, structure=files.get(number)) for number, basin in enumerate(landscape.basins())],
+        temperature_K=settings["temperature_K"],
+        salt_M=settings["salt_M"],
+        steps=steps,
+        walkers=WALKERS,
+        timestep_fs=job.dynamics.timestep_fs,
+        dynamics_seconds=float(end["seconds"]),
+        helix_pair_fraction=float(np.mean([run.values[HELICES] for run in runs])) if HELICES in units else None,
+        regions=[
+            ContactRegion(
+                region.name,
+                region.between,
+                described(molecule, region.first),
+                described(molecule, region.second),
+                settings["native"][region.name],
+                region.cutoff,
+            )
+            for region in variables.regions
+        ],
+        rollbacks=rollbacks,
+        seed=settings["seed"],
+    )
+
+    def write_files(path: Path) -> dict[str, Any]:
+        for number, run in enumerate(runs):
+            bias = frames["bias"][:, number * WALKERS : (number + 1) * WALKERS].ravel()
+            _write_run(path / f"run-{number + 1}" if number else path, run, bias, kT, landscape.stamp)
+        if variables.regions:
+            write_file(path / "regions.toml", format_regions(molecule, variables.regions))
+        for stale in path.glob("basin-[0-9].pdb"):  # of a shorter run, which had more basins
+            stale.unlink()
+        wanted = [(path / files[number], *each[:2]) for number, each in enumerate(chosen) if each]
+        job.control.map(lambda each: _write_structure(job, *each), wanted)
+        write_trajectories(job, featured=0)
+        return landscape.write(path, [each[2] if each else {} for each in chosen])
+
+    return job.publish(result, write_files)
