@@ -3,7 +3,7 @@
     python -m benchmarks.kills [KILLS] [COMMAND ...]
 
 There are KILLS (50) for each command. A run is killed and resumed until it ends, and then begun again. It saves
-many times a second, so that kills land inside writes as well as between them.
+many times a second, and half of the kills wait from their random moment for the next file to be half written.
 """
 
 import json
@@ -67,27 +67,45 @@ def check_same(folder, reference):
     assert not [path for path in folder.rglob("*.partial") if path.is_file() and path.parent.suffix != ".partial"]
 
 
+def saved(folder):
+    return sum(1 for _ in folder.rglob("*.h5")), (folder / "summary.json").exists()
+
+
+def wait_for_moment(folder, process, start_up, length, rng):
+    """One in five falls in the start-up of a run or a resume. The rest are spread over the work."""
+    if rng.random() < 0.2:
+        time.sleep(rng.uniform(0, start_up))
+        wait_for(folder.exists, process)
+        return
+    before, began = saved(folder), time.monotonic()
+    wait_for(lambda: saved(folder) != before or time.monotonic() > began + start_up, process)
+    time.sleep(rng.uniform(0, length / 2))
+    wait_for(folder.exists, process)
+    if rng.random() < 0.5:
+        stale = set(folder.rglob("*.partial"))
+        wait_for(lambda: set(folder.rglob("*.partial")) - stale, process)
+
+
 def kill_repeatedly(arguments, kills, place, rng):
     reference, folder, tally = place / "reference", place / "killed", Counter()
+    finish(*arguments, "--out", place / "fills the compile cache")
     began = time.monotonic()
     with hurried(*arguments, "--out", reference) as process:
-        wait_for(reference.exists, process)
+        wait_for(lambda: saved(reference)[0] > 1, process)
         start_up, error = time.monotonic() - began, process.communicate()[1]
     assert process.returncode == 0, error
     length = time.monotonic() - began - start_up
     while tally["kills"] < kills:
-        is_new = not folder.exists()
-        with hurried(*([*arguments, "--out", folder] if is_new else ["resume", folder, "--threads", 1])) as process:
-            if is_new:
-                wait_for(folder.exists, process)
-            # A resumed run starts up too, and may be killed as it does.
-            time.sleep(rng.uniform(0, length / 2) + (0 if is_new else start_up * rng.uniform(0.8, 1)))
+        command = ["resume", folder, "--threads", 1] if folder.exists() else [*arguments, "--out", folder]
+        stale = set(folder.rglob("*.partial"))
+        with hurried(*command) as process:
+            wait_for_moment(folder, process, start_up, length, rng)
             process.kill()
             error = process.communicate()[1]
         assert process.returncode in (0, -9), error
         if was_killed := process.returncode != 0:
             tally["kills"] += 1
-            tally["inside a write"] += any(folder.rglob("*.partial"))
+            tally["inside a write"] += bool(set(folder.rglob("*.partial")) - stale)
             check_opens(folder)
         if was_killed and tally["kills"] == kills:
             finish("resume", folder, "--threads", 1)

@@ -27,7 +27,8 @@ def _message(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         text = "There is not enough memory. Use a larger machine, or fewer replicas or threads."
     elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-        text = f"The disk is full ({error.strerror}). Make room; what was saved is intact."
+        place = error.filename or "a cache or temporary file"
+        text = f"The disk is full, at {place}. Make room; what was saved is intact."
     elif isinstance(error, OSError):
         text += "\nCheck the folder's permissions and free space. What was saved is intact."
     return " ".join([text, *getattr(error, "__notes__", ())])

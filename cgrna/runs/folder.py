@@ -46,17 +46,6 @@ def check_vacant(path: Path) -> None:
         raise InputError(f"{path} exists and is not an empty folder. Choose another --out; nothing is overwritten.")
 
 
-def check_space(path: Path, size: float) -> None:
-    free = shutil.disk_usage(
-        next(parent for parent in (path.resolve(), *path.resolve().parents) if parent.exists())
-    ).free
-    if size > free:
-        raise InputError(
-            f"This run would write about {size / 1e9:.1f} GB, and the disk has {free / 1e9:.1f} GB free. "
-            "Raise --frame-interval, or use fewer replicas or steps."
-        )
-
-
 @contextmanager
 def exclusive(path: Path) -> Iterator[None]:
     """Hold a folder for writing. The system releases the lock if the process dies."""

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from cgrna import __version__
+from cgrna.energy.term import Interactions
 from cgrna.errors import InputError, Interrupted, SimulationError
 from cgrna.runs.cluster import ClusterError
 from cgrna.runs.control import Control, controlled, thread_count
@@ -150,6 +151,10 @@ def _stored(path: Path) -> dict[str, Any] | None:
         raise InputError(f"{file} is damaged ({error}). Restore it from a copy.") from None
 
 
+def _holds_code(value: Any) -> bool:
+    return any(isinstance(each, Interactions) for each in (value if isinstance(value, list | tuple) else [value]))
+
+
 def _record(command: str, sources: list[str], options: dict[str, Any]) -> dict[str, Any]:
     """The content of batch.json. An option at its default is left out, however it was reached."""
     defaults = {name: each.default for name, each in inspect.signature(_function(command)).parameters.items()}
@@ -165,7 +170,7 @@ def _record(command: str, sources: list[str], options: dict[str, Any]) -> dict[s
         "cgrna": __version__,
         "command": command,
         "inputs": [[source, Path(source).absolute() if is_path(source) else source] for source in sources],
-        "options": {name: value for name, value in given.items() if name != "terms"},
+        "options": {name: value for name, value in given.items() if not _holds_code(value)},
         "fingerprints": fingerprint(given),
     }
 

@@ -10,8 +10,6 @@ from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cgrna.compiler.graph import Scalar
 from cgrna.energy.term import Term
 from cgrna.errors import InputError
@@ -48,10 +46,8 @@ def fingerprint(value: Any) -> Any:
         return value.key.hex()
     if isinstance(value, Term):
         return value.name
-    if isinstance(value, np.ndarray):
-        return _digest(value.tobytes())
     if is_dataclass(value):
-        return {field.name: fingerprint(getattr(value, field.name)) for field in fields(value)}
+        return _digest(repr([fingerprint(getattr(value, field.name)) for field in fields(value)]))
     if isinstance(value, dict):
         return {key: fingerprint(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

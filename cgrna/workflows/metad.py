@@ -14,8 +14,8 @@ from cgrna.analysis.landscape.estimates import SKIPPED
 from cgrna.energy.model import Model
 from cgrna.energy.term import Interactions
 from cgrna.errors import InputError
-from cgrna.runs.folder import check_space
 from cgrna.runs.metadynamics import run_walkers
+from cgrna.runs.needs import Needs, working_memory
 from cgrna.sampling.metadynamics import PULLING_LEGS, WALKERS, Hills, Umbrellas, Walkers
 from cgrna.sampling.relax import relax
 from cgrna.topology.contacts import Contacts, Region
@@ -170,8 +170,11 @@ def metad(
         "own_variables": [term.name for term in own],
     }
     variables.restrained(model, settings)
-    stored = 24 * len(model.topology) / lengths["frame_interval"] + (100 + 15 * len(names)) / pace  # bytes in a step
-    check_space(Path(options.get("out") or "."), stored * lengths["replicas"] * lengths["steps"])
+    steps_in_all = lengths["replicas"] * lengths["steps"]
+    series = steps_in_all * (100 + 15 * len(names)) / pace
+    disk = series + steps_in_all * 24 * len(model.topology) / lengths["frame_interval"]
+    needs = Needs(disk, series + working_memory(len(model.topology), runs), "Use fewer --runs or --steps.")
+    needs.check(Path(options.get("out") or "."))
     with new_job("metad", request, model.force_field.equilibrium_dynamics, settings) as job:
         return _run(job, variables)
 
