@@ -1,6 +1,7 @@
 """Inputs and helpers that the benchmarks share."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -22,12 +23,13 @@ def structure(name):
 
 
 def cgrna(*arguments, read=lambda folder: {}):
-    """Run the command as a user would. Returns its summary, its `wall_seconds`, and what `read` finds."""
+    """Run the command as a user would. Returns its summary, the seconds it took, and what `read` finds."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "cgrna", *map(str, arguments), "--json", "--out", folder]
-        began = time.perf_counter()
+        began, used = time.perf_counter(), sum(os.times()[2:4])
         output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-        return json.loads(output) | {"wall_seconds": time.perf_counter() - began} | read(Path(folder))
+        times = {"wall_seconds": time.perf_counter() - began, "cpu_seconds": sum(os.times()[2:4]) - used}
+        return json.loads(output) | times | read(Path(folder))
 
 
 def timed(work, repeats=1):
@@ -45,4 +47,7 @@ def estimate(record, name, unit, digits=1):
 
 def verdict(summary):
     state = "converged" if summary["converged"] else "NOT converged"
-    return f"{state}, {summary['wall_seconds']:.0f} s in all, {summary['rollbacks']} rollbacks"
+    return (
+        f"{state}, {summary['wall_seconds']:.0f} s in all ({summary['cpu_seconds']:.0f} s of CPU), "
+        f"{summary['rollbacks']} rollbacks"
+    )

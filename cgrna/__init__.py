@@ -18,14 +18,19 @@ if TYPE_CHECKING:
     from cgrna.workflows.melt import curves, melt
     from cgrna.workflows.melt_result import MeltResult
     from cgrna.workflows.minimize import MinimizeResult, minimize
+    from cgrna.workflows.refine import refine
+    from cgrna.workflows.refine_result import RefineResult
     from cgrna.workflows.resume import resume
     from cgrna.workflows.run import RunResult, run
+    from cgrna.workflows.saxs import scattering
+    from cgrna.workflows.saxs_result import SaxsResult
 
 __version__ = "0.1.0"
 __all__ = [
     "AnalyzeResult", "EnmResult", "FoldResult", "InfoResult", "InputError", "Interrupted", "MeltResult",
-    "MinimizeResult", "RunResult", "SimulationError", "analyze", "collective_term", "curves", "enm", "fold", "info",
-    "melt", "minimize", "pair_term", "resume", "run", "tuple_term",
+    "MinimizeResult", "RefineResult", "RunResult", "SaxsResult", "SimulationError", "analyze", "collective_term",
+    "curves", "enm", "fold", "info", "melt", "minimize", "pair_term", "refine", "resume", "run", "scattering",
+    "tuple_term",
 ]  # fmt: skip
 
 # Loaded on first use, so that `cgrna --help` does not wait for numba.
@@ -39,8 +44,12 @@ _HOMES = {
     "workflows.melt": ("curves", "melt"),
     "workflows.melt_result": ("MeltResult",),
     "workflows.minimize": ("MinimizeResult", "minimize"),
+    "workflows.refine": ("refine",),
+    "workflows.refine_result": ("RefineResult",),
     "workflows.resume": ("resume",),
     "workflows.run": ("RunResult", "run"),
+    "workflows.saxs": ("scattering",),
+    "workflows.saxs_result": ("SaxsResult",),
 }
 
 

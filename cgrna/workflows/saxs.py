@@ -207,3 +207,6 @@ def saxs(
     result = _with_fit(_result(sources, profile, best[0].fit.contrast, vacuum), curve, best[0].fit, contrast is None)
     result = replace(result, ranking=ranking, ensemble_chi2=of_mean.chi2 if ranking[1:] else None)
     return publish(result, folder, lambda path: write_fits(path, result, curve, best), settings)
+
+
+scattering = saxs  # its public name, since cgrna.saxs is a package

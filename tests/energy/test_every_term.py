@@ -12,13 +12,17 @@ from scipy.spatial.transform import Rotation
 import cgrna
 from cgrna.compiler import interpreter
 from cgrna.energy.cosolute import screened_cosolute, sticky_sphere
-from cgrna.energy.kernels import force_kernel, frame_force_kernel, frame_kernel
+from cgrna.energy.kernels import force_kernel, frame_force_kernel, frame_kernel, table_force_kernels
 from cgrna.energy.native_pairs import NativePairs
 from cgrna.energy.restraints import confinement, distance_restraint, guide
 from cgrna.energy.term import TERMS, CollectiveInteractions, PairInteractions, per_replica
+from cgrna.sampling.search_guides import lane_guide
 from cgrna.sampling.stem_bias import stem_biases
+from cgrna.saxs.bias import saxs_score
+from cgrna.saxs.curve import Curve
 from tests.metadynamics.biased_blocks import attach_hills, example_terms
 from tests.molecules import LAYOUTS, block_at
+from tests.saxs.scattering_models import Q, coil
 
 for module in pkgutil.walk_packages(cgrna.__path__, "cgrna."):
     if module.name != "cgrna.__main__":
@@ -44,6 +48,8 @@ def case(request, pseudoknot, hire_hairpin):
             [(3, 9), (6, 60)], charges=2, condensed=[1, 0], length_per_charge=4.4, dielectric=(80,), rank=0, copies=1
         ),
         *example_terms(model, folded),
+        lane_guide.over([(3, 100), (10, 60)], r0=[5.0, 8.0], force=0.3, owner=[-1, 2], lane=2, pull=0.7),
+        saxs_score(model.topology, Curve(Q[:30], coil(Q[:30]), 0.1 * coil(Q[:30]))).term(1.0),
     ]
     for each, positions in (model.with_terms(added), folded), hire_hairpin:
         for example in each.terms.values():
@@ -107,6 +113,11 @@ def test_every_layout_agrees_with_numpy(case, layout):
         interpreter.run(force_kernel(part, None if part is term else term), rows, arrays | part.columns)
         if frames:
             interpreter.run(frame_force_kernel(frames), frames.rows, arrays)
+    if tables := getattr(term, "tables", None):
+        arrays |= tables.columns() | {"cells": np.zeros((tables.cells, layout.replicas, 4))}
+        arrays |= {f"sum {n}": np.zeros(layout.replicas) for n in range(tables.sums)}
+        for kernel in (*tables.summing_kernels, *table_force_kernels(term)):
+            interpreter.run(kernel, tables.pairs if kernel.slots == 2 else np.zeros((tables.cells, 1), int), arrays)
     expected = arrays["force"][:-1, :3].transpose(2, 0, 1)
     tolerance = 1e-10 if layout.dtype == "float64" else 1e-4
     assert abs(block.forces() - expected).max() < tolerance * abs(expected).max()
