@@ -83,8 +83,8 @@ def _from_trajectories(paths: list[Path], geometry: Geometry, control: Control) 
     volumes = np.concatenate([volumes for _, volumes in counted])
     periodic = not np.isnan(volumes).any()
     rule = (
-        f"Region A reaches {radius:g} Å from the RNA's centre of mass. A nucleotide is bound when its {site_atom} is "
-        f"the nearest to a copy's {mixtures[0].reagent_name}, and within {within:g} Å."
+        f"Region A reaches {radius:g} Å from the centre of mass of the bases and phosphates. A nucleotide is bound "
+        f"when its {site_atom} is the nearest to a copy's {mixtures[0].reagent_name}, and within {within:g} Å."
     )
     return Sampled(
         name=paths[0].stem + (f" and {len(paths) - 1} more" if paths[1:] else ""),

@@ -140,6 +140,7 @@ def titrate(
     start = input_start(request.model, settings["temperature_K"], settings["salt_M"])
     settings["centre"], reach = _centre_and_reach(request.model, start, checked, settings["salt_M"])
     settings["region_radius_A"], settings["sphere_radius_A"] = _radii(reach, settings, region_radius, sphere_radius)
+    settings["region_may_grow"] = region_radius is None
     _check_concentrations(settings)
     _prepared(request.model, settings, start)  # raises what it has to before anything is written
     with new_job("titrate", request, request.model.force_field.equilibrium_dynamics, settings) as job:
@@ -177,7 +178,7 @@ def continue_titrate(job: Job, start: np.ndarray | None = None) -> TitrateResult
     end = simulate(job, model, lambda *_: positions(), measure, partial(with_copies, lane_copies(settings)))
 
     sampled = counts_of_run(job.folder)
-    assert sampled.buffer_volume is not None
+    assert sampled.buffer_volume and sampled.region_radius
     if job.kept:
         columns = count_columns(sampled.counts, sampled.buffer_volume, sampled.temperature)
         write_csv(job.folder.path / "counts.csv", columns)
@@ -199,7 +200,8 @@ def continue_titrate(job: Job, start: np.ndarray | None = None) -> TitrateResult
     result = TitrateResult(
         name=sampled.name,
         **fields,
-        **{name: settings[name] for name in ("centre", "region_radius_A", "sphere_radius_A", "seed")},
+        **{name: settings[name] for name in ("centre", "sphere_radius_A", "seed")},
+        region_radius_A=sampled.region_radius,
         cosolute=settings["cosolute"]["name"],
         steps=int(end["step"]),
         dynamics_seconds=float(end["seconds"]),

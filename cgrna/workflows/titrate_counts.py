@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from cgrna.analysis.grand_canonical.count_table import Sampled
@@ -59,6 +61,9 @@ def counts_of_run(folder: RunFolder, region_radius: float | None = None, within:
     order = np.arange((total - first) * len(lanes)).reshape(-1, len(lanes)).T.ravel()
     found = joined(parts) | {name: values.ravel() for name, values in stored.items()}
     found = {name: values[order] for name, values in found.items()}
+    needed = math.ceil(np.quantile(found["reach"], 1 - MOST_REACHING_OUT) + max(within, cosolute.reach(rna)))
+    if region_radius is None and settings["region_may_grow"]:
+        radius = float(np.clip(needed, radius, wall - THINNEST_BUFFER))
     frame, trajectory = np.divmod(order, len(lanes))
     counts = Counts(
         trajectory=trajectory,
@@ -69,10 +74,9 @@ def counts_of_run(folder: RunFolder, region_radius: float | None = None, within:
         sites=[rna.molecule.label(index) for index in range(len(rna.molecule))],
         observables={name: found[name] for name in ("rg_A", *stored)},
     )
-    needed = np.quantile(found["reach"], 1 - MOST_REACHING_OUT) + max(within, cosolute.reach(rna))
     warnings = [
         f"The RNA can bind beyond region A, which biases the results: the region ends at {radius:g} Å, and should "
-        f"reach {np.ceil(needed):g}. Give a larger --region-radius, or keep the RNA compact with --restrain-pairs."
+        f"reach {needed}. Give a larger --region-radius, or keep the RNA compact with --restrain-pairs."
     ]
     rule = f"A nucleotide is bound when its sugar is the nearest to a copy, and within {within:g} Å."
     return Sampled(
@@ -80,6 +84,7 @@ def counts_of_run(folder: RunFolder, region_radius: float | None = None, within:
         counts=counts,
         buffer_volume=accessible_volume(wall, settings["temperature_K"]) - sphere_volume(radius),
         temperature=settings["temperature_K"],
+        region_radius=radius,
         warnings=warnings if needed > radius else [],
         notes=[*filter(None, [cosolute.note]), f"{rule} The first {SETTLING:.0%} of each trajectory is left out."],
     )

@@ -66,12 +66,17 @@ class Mixture:
     """Where a topology keeps the `rna` atoms, and those of the `reagent` as [copy, atom].
 
     `site_atoms` and `reactive_atom` are the places within those of the atoms that binding is measured between.
+
+    Any point that moves with the RNA may serve as the centre of region A. `centre_weights` give the centre of mass of
+    the bases and phosphates, which is what the analysis of the paper's authors uses: mdtraj, reading a GRO file,
+    gives no mass to the atoms of the sugars.
     """
 
     atoms: int
     sites: list[str]
     rna: np.ndarray
     rna_masses: np.ndarray
+    centre_weights: np.ndarray
     strands: np.ndarray
     bonds: np.ndarray
     site_atoms: np.ndarray
@@ -79,7 +84,7 @@ class Mixture:
     reagent: np.ndarray
     reagent_masses: np.ndarray
     reactive_atom: int
-    reach: float  # Å from the RNA's centre of mass to its furthest atom
+    reach: float  # Å from the centre to the RNA's furthest atom
 
     @classmethod
     def read(cls, path: Path, reagent: str | None, reagent_atom: str | None, site_atom: str) -> Mixture:
@@ -101,6 +106,7 @@ class Mixture:
         in_rna = set(map(tuple, heavy.positions.tolist()))
         nucleotides = [each for each in residues if in_rna.intersection(map(tuple, each.atoms.values()))]
         rna, masses = _rows(nucleotides, table), _masses(nucleotides)
+        weights = masses * ["'" not in wwpdb_atom_name(atom) for each in nucleotides for atom in each.atoms]
         positions, place = table.positions[rna], dict(zip(rna.tolist(), range(len(rna)), strict=True))
         places = np.array([place[row] for row in heavy_rows.tolist()])
         strands = np.zeros(len(rna), dtype=int)
@@ -111,6 +117,7 @@ class Mixture:
             sites=[structure.molecule.label(index) for index in heavy.residues[chosen].tolist()],
             rna=rna,
             rna_masses=masses,
+            centre_weights=weights / weights.sum(),
             strands=np.maximum.accumulate(strands),  # a hydrogen goes with the heavy atom before it
             bonds=places[bonds[np.diff(heavy.residues[bonds])[:, 0] == 0]],
             site_atoms=places[chosen],
@@ -118,7 +125,7 @@ class Mixture:
             reagent=reagent_rows.reshape(len(copies), -1),
             reagent_masses=_masses(copies[:1]),
             reactive_atom=names.index(reactive),
-            reach=float(np.linalg.norm(positions - masses @ positions / masses.sum(), axis=1).max()),
+            reach=float(np.linalg.norm(positions - weights @ positions / weights.sum(), axis=1).max()),
         )
 
     def _count(self, batch: Batch, first: int, region_radius: float, binding_distance: float, path: Path) -> Counts:
@@ -140,7 +147,7 @@ class Mixture:
             raise InputError(
                 f"In {path} the RNA's bonds are broken. Its --topology must list the atoms in their order."
             )
-        centre = self.rna_masses @ rna / self.rna_masses.sum()
+        centre = self.centre_weights @ rna
         apart = self.reagent_masses @ reagent / self.reagent_masses.sum() - centre[:, None]
         gaps = (reagent[:, :, None, self.reactive_atom] - rna[:, None, self.site_atoms]).reshape(frames, -1, 3)
         if boxes is not None:

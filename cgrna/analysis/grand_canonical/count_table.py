@@ -27,13 +27,14 @@ _SITE = "bound_"
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """Counts, and what their source says of the runs: volumes in Å³, the box's for each frame, and kelvin."""
+    """Counts, and what their source says of the runs: in Å and kelvin, with a box's volume for each frame."""
 
     name: str
     counts: Counts
     box_volumes: np.ndarray | None = None
     buffer_volume: float | None = None
     temperature: float | None = None
+    region_radius: float | None = None
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
 

@@ -99,8 +99,8 @@ class Estimate:
         else:
             ratio = self.counts.in_region.sum() / (self.counts.copies - self.counts.in_region).sum()
         fewest, most = copies_needed(concentration * self.per_molar * (1 + ratio))
-        if most > 10_000:
-            cure = f"It would take some {most:,} copies. Give the unit, as in 5mM; a bare number means mol/L."
+        if most > 500 and concentration >= 1:
+            cure = "It would take hundreds of copies or more. Give the unit, as in 5mM; a bare number means mol/L."
         elif len(missing := np.setdiff1d(np.arange(min(fewest, runs[-1]), max(most, runs[0]) + 1), runs)):
             cure = f"Add runs with {listed(missing)} copies, by our estimate."
         else:
@@ -114,7 +114,7 @@ class Estimate:
 
 def copies_needed(mean: float) -> tuple[int, int]:
     """The fewest and most copies that a box in contact with a reservoir would often hold, if it held `mean`."""
-    fewest, most = pdtrik([MOST_UNSEEN / 2, 1 - MOST_UNSEEN / 2], min(mean, 1e9))
+    fewest, most = pdtrik([MOST_UNSEEN / 2, 1 - MOST_UNSEEN / 2], min(mean, 1e6))
     return max(1, int(fewest)), max(2, int(most) + 1)
 
 
