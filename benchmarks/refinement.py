@@ -37,8 +37,9 @@ for native, paper in PAPER.items():
                 result = cgrna("refine", start, "--data", curve, "--reference", structure(native), *options)
                 print(
                     f"{entry}, {label}: {result['rmsd_initial_A']:.1f} to {result['rmsd_A']:.1f} Å "
-                    f"(the paper: {paper}), {result['native_pair_fraction']:.0%} of the pairs, chi {result['chi_initial']:.1e} to "
-                    f"{result['chi_final']:.1e}, spread {result['spread_A']:.1f} Å; {effort(result)}",
+                    f"(the paper: {paper}), {result['native_pair_fraction']:.0%} of the pairs, "
+                    f"chi {result['chi_initial']:.1e} to {result['chi_final']:.1e}, "
+                    f"spread {result['spread_A']:.1f} Å; {effort(result)}",
                     flush=True,
                 )
 if "sl2" in (sys.argv[1:] or ["sl2"]):
