@@ -1,0 +1,119 @@
+"""Check a device against the CPU, and time it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cgrna.energy.devices import back_end
+from cgrna.report.figures import panels
+from cgrna.report.findings import Findings, Table
+from cgrna.runs.control import controlled
+from cgrna.runs.folder import check_vacant
+from cgrna.workflows import selftest_checks as checks
+from cgrna.workflows.job import publish
+from cgrna.workflows.result import Result
+from cgrna.workflows.selftest_checks import Check, Sample
+
+CPU_REPLICAS = 256
+LEGS = 10
+_SMALLEST_DRAWN = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SelftestResult(Result):
+    """`name` is the device's. Speeds are steps of a 12-nucleotide TIS hairpin, summed over the replicas."""
+
+    device: str
+    passed: bool
+    checks: list[Check]
+    replicas: int
+    steps_per_second: float
+    cpu_core_steps_per_second: float
+
+    @property
+    def failed(self) -> int:
+        return sum(not check.passed for check in self.checks)
+
+    def _findings(self) -> Findings:
+        facts = {
+            "verdict": f"all {len(self.checks)} checks passed" if self.passed else f"{self.failed} checks FAILED",
+            "speed": f"{self.steps_per_second / 1e6:.3g} million steps per second, over {self.replicas} replicas",
+        }
+        if self.device != "cpu":
+            facts["against one CPU core"] = (
+                f"{self.steps_per_second / self.cpu_core_steps_per_second:.3g} times as fast"
+            )
+        rows = [
+            [each.name, f"{each.deviation:.2g}", f"{each.limit:g}", each.unit, "ok" if each.passed else "FAILED"]
+            for each in self.checks
+        ]
+        table = Table("Differences from the CPU", ["check", "difference", "limit", "unit", ""], rows)
+        return Findings(f"Self-test on {self.name}", self.warnings, facts, [table], self.notes)
+
+
+def selftest(*, device: str = "cpu", out: str | Path | None = None) -> SelftestResult:
+    """Compare a device's energies, forces, trajectories and averages with the CPU's, and measure its speed."""
+    name = back_end(device).describe()
+    if out is not None:
+        check_vacant(Path(out))
+    replicas = max(CPU_REPLICAS, back_end(device).most_replicas)
+    samples: list[Sample] = []
+    done: list[Check] = []
+    with controlled(1) as control:
+        tis = checks.hairpin()
+
+        def averages() -> list[Check]:
+            samples.append(checks.sample(tis, device, replicas, LEGS, seed=2))
+            samples.append(checks.sample(tis, "cpu", CPU_REPLICAS, LEGS, seed=3))
+            return checks.average_checks(tis, *samples)
+
+        double = replace(tis, name="tis in double precision", dtype="float64")
+        systems = [tis, double, checks.hairpin("hire"), *checks.biases(tis), checks.large_molecule()]
+        stages: dict[str, Callable[[], list[Check]]] = {
+            **{each.name: partial(checks.force_checks, each, device) for each in systems},
+            "dynamics": lambda: [
+                each(tis, device, replicas) for each in (checks.trajectory_check, checks.repeat_check)
+            ],
+            "averages": averages,
+        }
+        for number, (stage, work) in enumerate(stages.items()):
+            control.show(f"compiling and checking {stage}", number / len(stages), None)
+            done += work()
+    failures = [check.name for check in done if not check.passed]
+    advice = "Do not trust results from this device. Report the fault, and attach summary.json."
+    result = SelftestResult(
+        name=name,
+        warnings=[f"These checks failed: {'; '.join(failures)}. {advice}"] if failures else [],
+        notes=[
+            "Energies and forces are compared with the CPU's in double precision. Speed is for a 12-nucleotide hairpin."
+        ],
+        device=device,
+        passed=not failures,
+        checks=done,
+        replicas=replicas,
+        steps_per_second=samples[0].steps_per_second,
+        cpu_core_steps_per_second=samples[1].steps_per_second,
+    )
+    plot = "Each difference from the CPU, as a share of its limit. A check passes to the left of the line."
+    return publish(
+        result, None if out is None else Path(out), lambda _: {"checks.png": (_figure(done), plot)}, {"device": device}
+    )
+
+
+def _figure(done: list[Check]) -> Any:
+    figure, [panel] = panels(1, height=0.25 * len(done))
+    with np.errstate(all="ignore"):
+        shares = np.array([np.divide(check.deviation, check.limit) if check.deviation else 0.0 for check in done])
+    drawn = np.nan_to_num(shares, nan=np.inf).clip(_SMALLEST_DRAWN, 100)
+    panel.scatter(drawn, [check.name for check in done], color=["C0" if check.passed else "C3" for check in done])
+    panel.axvline(1, color="C3", linewidth=1)
+    panel.grid(axis="y", color="0.9")
+    panel.set(xscale="log", xlim=(_SMALLEST_DRAWN / 2, 200), xlabel="difference / limit", axisbelow=True)
+    panel.invert_yaxis()
+    return figure
