@@ -22,6 +22,7 @@ from cgrna.workflows.selftest_checks import Check, Sample
 
 CPU_REPLICAS = 256
 LEGS = 10
+LARGE_NUCLEOTIDES = 600  # enough for several thread blocks to share a replica
 _SMALLEST_DRAWN = 1e-6
 
 
@@ -74,12 +75,14 @@ def selftest(*, device: str = "cpu", out: str | Path | None = None) -> SelftestR
             return checks.average_checks(tis, *samples)
 
         double = replace(tis, name="tis in double precision", dtype="float64")
-        systems = [tis, double, checks.hairpin("hire"), *checks.biases(tis), checks.large_molecule()]
+        large = checks.large_molecule(LARGE_NUCLEOTIDES)
+        systems = [tis, double, checks.hairpin("hire"), *checks.biases(tis), large]
         stages: dict[str, Callable[[], list[Check]]] = {
             **{each.name: partial(checks.force_checks, each, device) for each in systems},
             "dynamics": lambda: [
                 each(tis, device, replicas) for each in (checks.trajectory_check, checks.repeat_check)
             ],
+            "dynamics of a large molecule": lambda: [checks.trajectory_check(large, device, replicas=2)],
             "averages": averages,
         }
         for number, (stage, work) in enumerate(stages.items()):

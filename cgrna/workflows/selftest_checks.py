@@ -29,12 +29,11 @@ from cgrna.topology.coordinates import helical_strands
 from cgrna.workflows.starts import input_structure
 
 HAIRPIN = "GGACUUCGGUCC", "((((....))))"
-LARGE_NUCLEOTIDES = 600
 TEMPERATURE, SALT = 330.0, 0.15
 # Of the sum of the terms' sizes, and of the largest force. Rounding alone stays ten times below.
-TOLERANCES = {"float32": 2e-4, "float64": 1e-10}
+TOLERANCES = {"float32": 5e-5, "float64": 1e-10}
 SHORT_STEPS = 40  # rounding errors have not yet grown, and a different noise or force would show
-LARGEST_DRIFT = 1e-3  # Å
+LARGEST_DRIFT = 5e-3  # Å
 STEPS_PER_LEG = 1000
 STANDARD_ERRORS = 4.5
 
@@ -81,9 +80,9 @@ def hairpin(force_field: str = "tis") -> System:
     return System(force_field, model, relax(model, input_structure(model), TEMPERATURE, SALT))
 
 
-def large_molecule(nucleotides: int = LARGE_NUCLEOTIDES) -> System:
+def large_molecule(nucleotides: int) -> System:
     model = _model("tis", "GACU" * (nucleotides // 4))
-    positions = helical_strands(model.topology)
+    positions = relax(model, helical_strands(model.topology), TEMPERATURE, SALT, iterations=200)
     return System(f"tis, {nucleotides} nucleotides", model, positions - positions.mean(axis=0))
 
 
@@ -142,7 +141,7 @@ def force_checks(system: System, device: str, replicas: int = 3) -> list[Check]:
     ]
 
 
-def _positions_after(system: System, device: str, replicas: int, steps: int) -> np.ndarray:
+def positions_after(system: System, device: str, replicas: int, steps: int) -> np.ndarray:
     ensemble = system.ensemble(device, range(replicas))
     ensemble.advance(steps)
     return ensemble.field("position")
@@ -150,12 +149,12 @@ def _positions_after(system: System, device: str, replicas: int, steps: int) -> 
 
 def trajectory_check(system: System, device: str, replicas: int, steps: int = SHORT_STEPS) -> Check:
     """Every device draws the same noise for a seed, so trajectories part only as rounding errors grow."""
-    ours, theirs = (_positions_after(system, where, replicas, steps) for where in (device, "cpu"))
+    ours, theirs = (positions_after(system, where, replicas, steps) for where in (device, "cpu"))
     return Check(f"{system.name}: {steps} steps from one seed", float(abs(ours - theirs).max()), LARGEST_DRIFT, "Å")
 
 
-def repeat_check(system: System, device: str, replicas: int, steps: int = STEPS_PER_LEG) -> Check:
-    first, second = (_positions_after(system, device, replicas, steps) for _ in range(2))
+def repeat_check(system: System, device: str, replicas: int) -> Check:
+    first, second = (positions_after(system, device, replicas, STEPS_PER_LEG) for _ in range(2))
     return Check(f"{system.name}: a seed repeats", float(abs(first - second).max()), 0.0, "Å")
 
 

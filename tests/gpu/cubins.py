@@ -42,7 +42,13 @@ def _fetched(program, what):
 
 def compiled(source, capability):
     """With the options that cgrna gives, those that CuPy adds, and a request for the assembler's report."""
-    options = [*OPTIONS, "-ftz=true", f"-arch=sm_{capability}", "--ptxas-options=-v"]
+    options = [
+        *OPTIONS,
+        "-ftz=true",
+        "--device-as-default-execution-space",
+        f"-arch=sm_{capability}",
+        "--ptxas-options=-v",
+    ]
     _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"program.cu", 0, [], [])
     [status] = nvrtc.nvrtcCompileProgram(program, len(options), [option.encode() for option in options])
     log = _fetched(program, "ProgramLog").decode()

@@ -13,6 +13,7 @@ from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,11 +68,19 @@ def _library(source, name, flags):
     return ctypes.CDLL(str(path))
 
 
+class Launched(NamedTuple):
+    source: str
+    blocks: int
+    threads: int
+    shared_bytes: int
+    cooperative: bool
+
+
 class HostCupy:
-    """`launches` records each as (source, blocks, threads, shared bytes, cooperative)."""
+    """`flags` are for g++. With None, `launches` are recorded but nothing is compiled or run."""
 
     def __init__(self, attributes, flags=("-O0",), capability="75"):
-        self.attributes, self.flags, self.launches = attributes, tuple(flags), []
+        self.attributes, self.flags, self.launches = attributes, flags, []
 
         class Device(nullcontext):
             def __init__(self, device=None):
@@ -101,18 +110,20 @@ class _Kernel:
         self._cupy, self._code, self._name, self._cooperative = cupy, code, name, cooperative
 
     def compile(self):
-        self._library = _library(self._code, self._name, self._cupy.flags)
+        self._library = self._cupy.flags and _library(self._code, self._name, self._cupy.flags)
 
     def __call__(self, grid, block, args, *, shared_mem=0):
         limits, (blocks,), (threads,) = self._cupy.attributes, grid, block
         assert all(type(number) is int for number in (blocks, threads, shared_mem))
         assert 0 < threads <= limits["MaxThreadsPerBlock"] and shared_mem <= limits["MaxSharedMemoryPerBlock"]
         assert not self._cooperative or blocks <= limits["MultiProcessorCount"]
+        self._cupy.launches.append(Launched(self._code, blocks, threads, shared_mem, self._cooperative))
+        if not self._library:
+            return
         values = [np.array(np.uintp(a._values.ctypes.data) if isinstance(a, DeviceArray) else a) for a in args]
         sizes = np.zeros(32, np.uint32)
         self._library.argument_sizes(sizes.ctypes)
         assert [value.itemsize for value in values] == sizes[sizes > 0].tolist()
-        self._cupy.launches.append((self._code, blocks, threads, shared_mem, self._cooperative))
         addresses = np.array([value.ctypes.data for value in values], np.uintp)
         resident = blocks if self._cooperative else min(2, blocks)
         self._library.launch(addresses.ctypes, blocks, resident, threads, limits["WarpSize"], shared_mem)

@@ -89,8 +89,7 @@ def current_card() -> Card:
     except Exception as error:  # a missing compiler shows as one of several kinds, by the version of CuPy
         raise InputError(
             f"CuPy finds the {name}, but cannot run code on it ({_first_line(error.__cause__ or error)}). It needs "
-            "the CUDA Toolkit's compiler library NVRTC, in a version that knows this card. Install that with "
-            f"`pip install 'cupy-cuda12x[ctk]'` or `pip install 'cupy-cuda13x[ctk]'`, as your CuPy is, {_OR_CPU}"
+            f"NVIDIA's compiler library NVRTC, in a version that knows this card. {_INSTALL}, {_OR_CPU}"
         ) from None
     return Card(
         name,

@@ -30,14 +30,14 @@ template <class Word> struct Fixed;
 
 template <> struct Fixed<int> {  // the only width that shared memory adds in one instruction
     typedef unsigned Bits;
-    static constexpr double units = 1 << 22, range = 1 << 9;
+    static constexpr float units = 1 << 22, range = 1 << 9;
     static INLINE int nearest(float value) { return __float2int_rn(value); }
     static INLINE int add(int* word, int amount) { return atomicAdd(word, amount); }
 };
 
 template <> struct Fixed<long long> {
     typedef unsigned long long Bits;
-    static constexpr double units = 1LL << 48, range = 1 << 15;
+    static constexpr float units = 1LL << 48, range = 1 << 15;
     static INLINE long long nearest(Real value) { return llrint(value); }
     static INLINE long long add(long long* word, long long amount) { return atomicAdd((Bits*)word, (Bits)amount); }
 };
