@@ -33,9 +33,12 @@ def _gathered(batches: list[Arrays]) -> Arrays:
 
 
 def run_walkers(
-    folder: RunFolder, runs: Sequence[Walkers], start: Callable[[], np.ndarray], control: Control
+    folder: RunFolder, runs: Sequence[Walkers], reference: np.ndarray, start: Callable[[], np.ndarray], control: Control
 ) -> Arrays:
-    """Returns the last checkpoint. The length is rounded up to whole legs, so no stop leaves a trace."""
+    """Returns the last checkpoint. The length is rounded up to whole legs, so no stop leaves a trace.
+
+    Every checkpoint keeps the `reference` structure of the variables, which may have been built from a sequence.
+    """
     pace, frame_interval = folder.settings["pace"], folder.settings["frame_interval"]
     steps = pace * math.ceil(folder.settings["steps"] / pace)
     with control.catching_signals():
@@ -43,7 +46,7 @@ def run_walkers(
             positions = start()
             for run in runs:
                 run.ensemble.set_field("position", positions)
-            checkpoint = _checkpoint(runs, 0, 0.0)
+            checkpoint = _checkpoint(runs, 0, 0.0) | {"reference": reference}
             folder.add_segment({}, checkpoint)
         _restore(runs, checkpoint)
         step, seconds = int(checkpoint["step"]), float(checkpoint["seconds"])
@@ -60,7 +63,7 @@ def run_walkers(
             step, seconds = int(ends[-1]), seconds + took
             control.show(f"step {step:,} of {steps:,}", step / steps, took * (steps - step) / (legs * pace))
             if step == steps or control.segment_due():
-                checkpoint = _checkpoint(runs, step, seconds)
+                checkpoint = _checkpoint(runs, step, seconds) | {"reference": reference}
                 folder.add_segment(_gathered(unsaved), checkpoint)
                 unsaved.clear()
                 control.stop_if_asked(folder.path)

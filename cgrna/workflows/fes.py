@@ -218,14 +218,12 @@ def fes(
         estimator = Estimator(runs, biased, reader.periods, kT, skip, bins)
         landscape = Landscape(estimator, Evidence(estimator, {}), dict.fromkeys([*shown, "time"], ""), pairs, unit)
         axes, difference = (None, None) if compare is None else _difference(histories[0], compare)
-    if len(runs) == 1 and estimator.reweights:
-        notes.append("The errors come from four parts of one run. Independent runs give more trustworthy ones.")
     if len(runs) > 1:
         notes.append("The HILLS files were taken as independent runs. If they shared one bias, add --walkers.")
     result = FesResult(
         name=str(files[0][0][0]),
         warnings=reader.warnings + landscape.warnings("Run for longer, or add independent runs."),
-        notes=notes,
+        notes=notes + landscape.notes(),
         **landscape.fields(),
         basins=landscape.basins(),
         temperature_K=kT / BOLTZMANN_IN[unit],

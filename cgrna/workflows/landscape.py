@@ -112,7 +112,7 @@ def parse_maps(texts: str | Sequence[str], known: Sequence[str]) -> list[list[st
     for names in maps:
         if len(names) != 2 or names[0] == names[1] or not set(names) <= set(known) or len(maps) > MOST_MAPS:
             raise InputError(
-                f"Cannot map {','.join(names)}. Give --map up to {MOST_MAPS} times, each with two of: {', '.join(known)}."
+                f"Cannot map {','.join(names)}. Give up to {MOST_MAPS} maps, each of two of: {', '.join(known)}."
             )
     return maps
 
@@ -155,6 +155,10 @@ class Landscape:
 
     def warnings(self, cure: str) -> list[str]:
         return [f"The landscape has NOT converged: {'; '.join(self.doubts)}. {cure}"] if self.doubts else []
+
+    def notes(self) -> list[str]:
+        lone = len(self.estimator.runs) == 1 and self.estimator.reweights
+        return ["The errors come from four parts of one run. Independent runs give more trustworthy ones."] * lone
 
     def fields(self) -> dict[str, Any]:
         """Those of a `LandscapeResult` that follow from the runs alone."""

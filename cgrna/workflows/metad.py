@@ -25,14 +25,13 @@ from cgrna.workflows.dynamics import MOST_STEPS
 from cgrna.workflows.job import Job, RunOptions, new_job, read_request, whole_number
 from cgrna.workflows.landscape import parse_maps
 from cgrna.workflows.metad_output import MetadResult, report_metad
-from cgrna.workflows.metad_variables import Variables, numbers, parse_wall
+from cgrna.workflows.metad_variables import Variables, Wall, numbers, parse_wall
 from cgrna.workflows.starts import input_structure
 
 Named = str | Interactions | Sequence[str | Interactions]
 USUAL_HEIGHTS = {1: 0.05, 2: 0.25}  # kcal/mol, by the number of biased variables
 STRUCTURES = 100  # about this many are kept of each walker, unless the user sets the interval
 MOST_RUNS = 256
-MOST_FRAMES = 30_000_000  # over all walkers; the analysis holds them in memory
 
 
 def _named(given: Named, distances: dict[str, str], own: list[Interactions]) -> list[str]:
@@ -76,22 +75,37 @@ def _umbrella(text: str, biased: Sequence[str], legs: int) -> list[float]:
     return [low, high]
 
 
+def _walls(texts: str | Sequence[str], usual: dict[str, Wall], native: dict[str, float]) -> dict[str, Wall]:
+    walls = usual | dict(map(parse_wall, [texts] if isinstance(texts, str) else texts))
+    for name, (lower, upper) in walls.items():
+        if name not in native:
+            raise InputError(f"There is no variable {name!r} for a --wall. Use one of: {', '.join(native)}.")
+        if (lower is not None and native[name] < lower) or (upper is not None and native[name] > upper):
+            raise InputError(f"{name} is {native[name]:.3g} in the input, which is beyond its wall. Move the --wall.")
+    return {name: bounds for name, bounds in walls.items() if bounds != (None, None)}
+
+
+def _needs(model: Model, settings: dict[str, Any]) -> Needs:
+    """Every frame is held in memory for the analysis, and written three times: in the segments, COLVAR and HILLS."""
+    beads, steps = len(model.topology), settings["replicas"] * settings["steps"]
+    series = steps / settings["pace"] * (100 + 15 * len(settings["native"]))
+    disk, memory = series + 24 * beads * steps / settings["frame_interval"], 2 * series
+    cure = "Raise --pace or --frame-interval, or use fewer --runs or --steps."
+    return Needs(disk, memory + working_memory(beads, settings["runs"]), cure)
+
+
 def _lengths(steps: int, runs: int, pace: int, frame_interval: int | None) -> dict[str, int]:
     pace, runs = whole_number(pace, "--pace", 1, 100_000), whole_number(runs, "--runs", 1, MOST_RUNS)
     legs = math.ceil(whole_number(steps, "--steps", 1, MOST_STEPS) / pace)
-    if legs * runs * WALKERS > MOST_FRAMES:
-        raise InputError(
-            f"That would record over {MOST_FRAMES:,} frames. Raise --pace, or use fewer --runs or --steps."
-        )
-    interval = legs * pace // STRUCTURES if frame_interval is None else frame_interval
-    whole_number(1 if frame_interval is None else frame_interval, "--frame-interval", 1, 10**9)
-    frame_interval = pace * min(legs, max(1, round(interval / pace)))
+    stride = legs / STRUCTURES
+    if frame_interval is not None:
+        stride = whole_number(frame_interval, "--frame-interval", 1, 10**9) / pace
     return {
         "steps": legs * pace,
         "runs": runs,
         "replicas": runs * WALKERS,
         "pace": pace,
-        "frame_interval": frame_interval,
+        "frame_interval": pace * min(legs, max(1, round(stride))),
     }
 
 
@@ -145,14 +159,7 @@ def metad(
     variables = Variables(contacts, found, distances, own)
     names = variables.names([*biased, *monitored])
     native = variables.native_values(model, names, *conditions.values())
-    given = dict(map(parse_wall, [walls] if isinstance(walls, str) else walls))
-    bounds = (variables.usual_walls(biased) if umbrella is None else {}) | given
-    for name, (lower, upper) in bounds.items():
-        variables[name]
-        if name in native and not (-math.inf if lower is None else lower) <= native[name] <= (
-            math.inf if upper is None else upper
-        ):
-            raise InputError(f"{name} is {native[name]:.3g} in the input, which is beyond its wall. Move the --wall.")
+    usual_maps = [[biased[0], "rmsd"]] if len(biased) == 1 and biased[0] != "rmsd" else []
     settings: dict[str, Any] = {
         **conditions,
         **lengths,
@@ -162,19 +169,15 @@ def metad(
         "bias_factor": bias_factor,
         "umbrella": windows,
         "hold_helices": bool(hold_helices),
-        "walls": {name: both for name, both in bounds.items() if both != (None, None)},
-        "maps": parse_maps(maps, names) or ([[*biased, "rmsd"]] if biased[1:] == [] and biased != ["rmsd"] else []),
+        "walls": _walls(walls, variables.usual_walls(biased) if umbrella is None else {}, native),
+        "maps": parse_maps(maps, names) or usual_maps,
         "native": native,
         "regions": [asdict(region) for region in found],
         "distances": distances,
         "own_variables": [term.name for term in own],
     }
-    variables.restrained(model, settings)
-    steps_in_all = lengths["replicas"] * lengths["steps"]
-    series = steps_in_all * (100 + 15 * len(names)) / pace
-    disk = series + steps_in_all * 24 * len(model.topology) / lengths["frame_interval"]
-    needs = Needs(disk, series + working_memory(len(model.topology), runs), "Use fewer --runs or --steps.")
-    needs.check(Path(options.get("out") or "."))
+    variables.restrained(model, settings)  # for its checks
+    _needs(model, settings).check(Path(options.get("out") or "."))
     with new_job("metad", request, model.force_field.equilibrium_dynamics, settings) as job:
         return _run(job, variables)
 
@@ -182,7 +185,10 @@ def metad(
 def continue_metad(job: Job) -> MetadResult:
     settings = job.settings
     own = [term for term in job.terms if term.name in settings["own_variables"]]
-    contacts = Contacts(job.model.topology, input_structure(_without(job.model, settings["own_variables"])))
+    reference = (job.folder.checkpoint() or {}).get("reference")
+    if reference is None:
+        reference = input_structure(_without(job.model, settings["own_variables"]))
+    contacts = Contacts(job.model.topology, reference)
     return _run(job, Variables(contacts, [Region(**each) for each in settings["regions"]], settings["distances"], own))
 
 
@@ -203,6 +209,7 @@ def _run(job: Job, variables: Variables) -> MetadResult:
         Walkers(model, terms, method, job.dynamics, settings["pace"], settings["seed"], number, *conditions)
         for number in range(settings["runs"])
     ]
-    end = run_walkers(job.folder, runs, lambda: relax(free, variables.contacts.reference, *conditions), job.control)
+    reference = variables.contacts.reference
+    end = run_walkers(job.folder, runs, reference, lambda: relax(free, reference, *conditions), job.control)
     job.control.show("reweighting", 1, None)
     return report_metad(job, variables, method, end)

@@ -163,7 +163,7 @@ def report_metad(job: Job, variables: Variables, method: Hills | Umbrellas, end:
         name=molecule.name,
         warnings=landscape.warnings(f"Extend it with `cgrna resume --steps {2 * steps}`.")
         + dynamics_warnings(job.model, rollbacks, len(runs) * len(frames["bias"])),
-        notes=_notes(job, variables),
+        notes=landscape.notes() + _notes(job, variables),
         **landscape.fields(),
         basins=[replace(basin, structure=files.get(number)) for number, basin in enumerate(landscape.basins())],
         temperature_K=settings["temperature_K"],

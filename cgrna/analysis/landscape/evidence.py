@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgrna.analysis.landscape.estimates import BiasedRun, Estimator
+from cgrna.analysis.landscape.hills import HillHistory
 from cgrna.analysis.landscape.surfaces import Surface
 
 END_SHARE = 0.2  # of a variable's range, at either end
 LEAST_ROUND_TRIPS = 5  # for each run, after its skipped part
 LARGEST_ERROR = 1.0  # kT
 LARGEST_DRIFT = 0.5  # kT, as a root mean square
+DEEP_BIAS = 10.0  # kT
 WELL_VISITED = 0.2  # of the mean number of frames in a bin
 STAGES = 8
 
@@ -50,6 +52,12 @@ class Travel:
 
 def well_visited(profile: Surface) -> np.ndarray:
     return profile.visits >= WELL_VISITED * profile.visits[profile.visits > 0].mean()
+
+
+def still_filling(hills: HillHistory) -> bool:
+    """Whether the last hills neither shrank to half nor lie on a deep bias. Other basins may then be yet to come."""
+    late = hills.heights[-1 - len(hills.heights) // 10 :].mean()
+    return bool(late > 1.001 * hills.heights[0] * max(0.5, math.exp(-DEEP_BIAS / (hills.bias_factor - 1))))
 
 
 def distance_between(first: Surface, second: Surface, cells: np.ndarray) -> float:
@@ -104,12 +112,12 @@ class Evidence:
     def doubts(self, unit: str) -> list[str]:
         kT, found = self._estimator.kT, []
         for name, travel in self.travel.items() if self._travelling else ():
-            if name in self._estimator.biased and min(travel.late_returns) < LEAST_ROUND_TRIPS:
-                found.append(
-                    f"a run made {min(travel.late_returns)} late round trips along {name}, of {LEAST_ROUND_TRIPS} needed"
-                )
+            if name in self._estimator.biased and (fewest := min(travel.late_returns)) < LEAST_ROUND_TRIPS:
+                found.append(f"a run made {fewest} late round trips along {name}, of {LEAST_ROUND_TRIPS} needed")
             elif travel.departures > travel.round_trips and np.mean(travel.late_returns) < LEAST_ROUND_TRIPS:
                 found.append(f"{name} opened {travel.departures} times and closed again only {travel.round_trips}")
+        if any(run.hills and still_filling(run.hills) for run in self._estimator.runs):
+            found.append("the bias is still filling the first basins")
         if math.isnan(self.largest_error):
             lone = len(self._estimator.runs) == 1 and not self._estimator.reweights
             found.append("the hills of one run give no error" if lone else "part of the range was seen only once")

@@ -1,0 +1,95 @@
+"""Metadynamics against known answers: a double well, PLUMED's surfaces and `melt`. Then what the bias costs.
+
+Name some of double-well, plumed, hairpin and cost to run those alone.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import L8, SHARED, structure
+from cgrna.analysis.landscape import plumed
+from cgrna.sampling.ensemble import Ensemble
+from cgrna.sampling.metadynamics import Hills, Walkers
+from cgrna.topology.contacts import Contacts
+from cgrna.workflows.job import read_request
+from cgrna.workflows.melt import melt
+from cgrna.workflows.metad import metad
+from cgrna.workflows.metad_variables import Variables
+from cgrna.workflows.starts import input_start
+from tests.metadynamics.double_well import misses, run_double_well
+
+
+def double_well():
+    with tempfile.TemporaryDirectory() as folder:
+        for method, options in {"hills": {}, "umbrella windows": {"umbrella": "3.5:12.5"}}.items():
+            result = run_double_well(Path(folder), steps=480_000, **options)
+            gaps, errors = misses(result.surface)
+            print(
+                f"double well, {method}: off by at most {abs(gaps).max():.3f} kT (RMS {gaps.std():.3f}, mean error bar "
+                f"{errors.mean():.3f}); {result.round_trips} round trips; converged: {result.converged}"
+            )
+
+
+def plumed_surfaces():
+    for name, count in {"butane": 625, "torsions2d": None}.items():
+        folder = SHARED / "data" / "reference" / "metad" / name
+        hills = plumed.hills_in(plumed.read_table(folder / "HILLS"))[:count]
+        axes, theirs = plumed.read_surface(folder / "fes.dat", hills.names)
+        gap = abs(theirs + hills.bias(axes) / hills.tempering).max()
+        print(f"{name}: {len(hills.times)} hills give fes.dat within {gap:.2g} kJ/mol, with no shift")
+
+
+def hairpin():
+    given = {"source": L8[0], "pairs": L8[2], "five_prime": L8[4], "salt": "111mM", "seed": 1, "threads": 1}
+    began = time.process_time()
+    result = metad(**given, cv="qall", steps=1_200_000)
+    pairs = result.profiles["helices"]
+    dg, error = pairs.difference(pairs.axes[0].points > 0.49, pairs.axes[0].points < 0.01)  # as melt counts them
+    print(
+        f"L8 at 37 C by metad on qall: dG {dg:.2f} ± {error:.2f} kcal/mol; {result.round_trips} round trips; "
+        f"converged: {result.converged}; {time.process_time() - began:.0f} CPU s",
+        flush=True,
+    )
+    began = time.process_time()
+    result = melt(**given)
+    [at] = result.summary()["conditions"]
+    print(
+        f"L8 at 37 C by melt: dG {at['dg37_populations_kcal_mol']:.2f} ± {at['dg37_populations_error_kcal_mol']:.2f} "
+        f"kcal/mol; converged: {result.converged}; {time.process_time() - began:.0f} CPU s"
+    )
+
+
+def cost(pace=480, rounds=15):
+    """Legs with and without the bias, in turn and from the same positions. The biased ones include their hills,
+    their walls, and the recording of every variable."""
+    model = read_request(structure("3iqr.pdb"), {"model": "tis-tertiary"}).model
+    contacts, dynamics = Contacts(model.topology, model.topology.native), model.force_field.equilibrium_dynamics
+    variables, start = Variables(contacts, contacts.find_regions(), {}, []), input_start(model, 310.15, 0.15)
+    plain = Ensemble(model, dynamics, 1, range(16), 310.15, 0.15)
+    plain.set_field("position", start)
+    plain.advance(10 * pace)
+    for biased in (["qtc"], ["q"], ["dmean"], ["rmsd"], ["qtc", "rmsd"]):
+        hills = Hills([variables[name].width for name in biased], 0.05, 15)
+        settings = {"cv": biased, "widths": hills.widths, "walls": variables.usual_walls(biased), "hold_helices": False}
+        terms = [variables[name].term for name in variables.names(biased)]
+        walkers = Walkers(variables.restrained(model, settings), terms, hills, dynamics, pace, 1, 0, 310.15, 0.15)
+        seconds = np.zeros((rounds, 2))
+        for taken in seconds:
+            for name in ("position", "velocity"):
+                walkers.ensemble.set_field(name, plain.field(name))
+            for index, leg in enumerate([lambda: plain.advance(pace), lambda w=walkers: w.sample(1, 10**9)]):
+                began = time.process_time()
+                leg()
+                taken[index] = time.process_time() - began
+        low, middle, high = np.percentile(seconds[:, 1] / seconds[:, 0] - 1, [25, 50, 75])
+        step = 1e6 * np.median(seconds[:, 0]) / pace / 16
+        print(f"bias on {','.join(biased)}: +{middle:.0%} ({low:.0%} to {high:.0%}) on {step:.1f} µs a walker and step")
+
+
+CHECKS = {"double-well": double_well, "plumed": plumed_surfaces, "hairpin": hairpin, "cost": cost}
+for check in sys.argv[1:] or CHECKS:
+    CHECKS[check]()
