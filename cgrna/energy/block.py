@@ -21,6 +21,7 @@ from cgrna.energy.kernels import (
     frame_kernel,
     pull_on,
     row_kernel,
+    sweeps,
     table_force_kernels,
 )
 from cgrna.energy.model import Model
@@ -101,8 +102,7 @@ class Block:
         """Calls that work out a collective term's sums, and its energy if there is a `total` to hold it."""
         count = term.tables.sums if term.tables else len(term.sums)
         sums = {f"sum {position}": self.layout.per_replica() for position in range(count)}
-        parts = zip(term.sums, sums.values(), strict=False)
-        calls = [call for part, value in parts for call in self.energy_calls(part, value, own)]
+        calls = [self._bind_term(sweep.summing, sweep.over, {**own, **sums}) for sweep in sweeps(term)]
         if term.tables:
             calls += self._table_calls(term.tables, term.tables.summing_kernels, sums)
         if total is not None:
@@ -148,11 +148,11 @@ class Block:
         calls = [call for part in pair_parts(term) for call in self.neighbours(part).calls(rebuild)]
         own = {} if total is None else {"energy": total}
         if not isinstance(term, CollectiveInteractions):
-            return [*calls, self._bind_term(force_kernel(term, None, total is not None), term, own)]
+            return [*calls, self._bind_term(force_kernel(term, total is not None), term, own)]
         summing, sums = self._sum_calls(term, {}, total)
         if term.tables:
             return summing + self._table_calls(term.tables, table_force_kernels(term), sums)
-        return calls + summing + [self._bind_term(force_kernel(part, term), part, sums) for part in term.sums]
+        return calls + summing + [self._bind_term(sweep.forces, sweep.over, sums) for sweep in sweeps(term)]
 
     def run(self, key: Hashable, calls: Calls, steps: int = 1, before: Calls = list, after: Calls = list) -> bool:
         """Run the program known by `key`, which is made on first use. False if an alarm stopped it.

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from cgrna.compiler.derivatives import gradient
 from cgrna.compiler.geometry import dot
-from cgrna.compiler.graph import Scalar, lift, where
+from cgrna.compiler.graph import Scalar, is_constant, lift, where
 from cgrna.compiler.kernel import Kernel, Place, places_read, read, read_vector, write_vector
 from cgrna.energy.term import (
     CollectiveInteractions,
@@ -15,6 +17,7 @@ from cgrna.energy.term import (
     TupleInteractions,
     collective_sum,
     is_slow,
+    substituted,
 )
 
 Summed = TupleInteractions | PairInteractions
@@ -47,19 +50,51 @@ def row_kernel(term: Summed) -> Kernel:
 
 
 @lru_cache(maxsize=256)
-def force_kernel(term: Summed, within: CollectiveInteractions | None = None, with_energy: bool = False) -> Kernel:
-    """Adds to "force" the forces of a term, or its share of those of the collective term it is summed in.
-
-    The forces of a slow term are scaled by "interval", the number of steps they stand for.
-    `with_energy` writes the total to "energy" in the same pass.
-    """
+def force_kernel(term: Summed, with_energy: bool = False) -> Kernel:
+    """Adds the forces of a term to "force". `with_energy` writes the total to "energy" in the same pass."""
     slots, energy, in_range = row_energy(term)
-    scale: Scalar | float = 1.0
-    if within is not None:
-        [scale] = gradient(within.energy, [collective_sum(within.sums.index(term))])
-    if is_slow(term if within is None else within):
-        scale = scale * read("replica", "interval")
-    return Kernel(slots, _pulls(energy, -scale) | ({Place("sum", "energy"): energy} if with_energy else {}), in_range)
+    total = {Place("sum", "energy"): energy} if with_energy else {}
+    return Kernel(slots, _pulls(energy, -_steps_stood_for(term)) | total, in_range)
+
+
+def _steps_stood_for(term: Summed | CollectiveInteractions) -> Scalar | float:
+    """The forces of a slow term are scaled by "interval", since they act only once in that many steps."""
+    return read("replica", "interval") if is_slow(term) else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Some sums of a collective term, all over the rows and columns of `over`: how to find them, and their forces."""
+
+    over: Summed
+    summing: Kernel
+    forces: Kernel
+
+
+@lru_cache(maxsize=256)
+def sweeps(term: CollectiveInteractions) -> list[Sweep]:
+    """Sums over the same rows share one sweep, so that the thirteen of an RMSD cost little more than one."""
+    groups: dict[Hashable, list[int]] = {}
+    for position, part in enumerate(term.sums):
+        same = (part.rows.shape, part.rows.tobytes()) if isinstance(part, TupleInteractions) else part
+        groups.setdefault(same, []).append(position)
+    return [_sweep(term, positions) for positions in groups.values()]
+
+
+def _sweep(term: CollectiveInteractions, positions: list[int]) -> Sweep:
+    over, *others = (term.sums[position] for position in positions)
+    slots, first, in_range = row_energy(over)
+    energies, columns = [first], dict(over.columns)
+    for number, part in enumerate(others):
+        renamed = {name: f"{name} {number}" for name in part.columns}
+        columns |= {renamed[name]: values for name, values in part.columns.items()}
+        changes = [(read("column", old), read("column", new)) for old, new in renamed.items()]
+        energies.append(substituted(part.energy, changes))
+    slopes = gradient(term.energy, [collective_sum(position) for position in positions], _steps_stood_for(term))
+    work = sum((slope * energy for slope, energy in zip(slopes, energies, strict=True)), lift(0))
+    sums = {Place("sum", f"sum {position}"): energy for position, energy in zip(positions, energies, strict=True)}
+    over = replace(over, columns=columns) if others else over  # a pair term finds its neighbours by its identity
+    return Sweep(over, Kernel(slots, sums, in_range), Kernel(slots, _pulls(work, -1.0), in_range))
 
 
 @lru_cache(maxsize=32)
@@ -67,7 +102,7 @@ def table_force_kernels(term: CollectiveInteractions) -> tuple[Kernel, Kernel]:
     """The first blends a term's tables, each by the energy's slope along its sum. The second adds the forces."""
     assert term.tables is not None
     sums = [collective_sum(position) for position in range(term.tables.sums)]
-    slopes = gradient(term.energy, sums, read("replica", "interval") if term.slow else 1.0)
+    slopes = gradient(term.energy, sums, _steps_stood_for(term))
     return term.tables.blend_kernel(slopes), Kernel(2, _pulls(term.tables.blended_value(), -1.0))
 
 
@@ -81,7 +116,9 @@ def _pulls(energy: Scalar, scale: Scalar | float) -> dict[Place, Scalar]:
     fields = {(place.name, place.slot) for place in places_read([energy]) if place.kind == "field"}
     vectors = sorted((name, slot) for name, slot in fields if not name.startswith(pull_on("")))
     slopes = iter(gradient(energy, [part for name, slot in vectors for part in read_vector(name, slot)], scale))
-    return {Place("add", pull_on(name), slot, axis): next(slopes) for name, slot in vectors for axis in range(3)}
+    pulls = [{Place("add", pull_on(name), slot, axis): next(slopes) for axis in range(3)} for name, slot in vectors]
+    felt = [pull for pull in pulls if not all(is_constant(part, 0) for part in pull.values())]
+    return {place: part for pull in felt for place, part in pull.items()}
 
 
 @lru_cache(maxsize=256)

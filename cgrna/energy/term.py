@@ -251,11 +251,16 @@ def _total(part: Interactions, sums: tuple[TupleInteractions | PairInteractions,
     own = [collective_sum(sums.index(each)) for each in _sums_of(part)]
     if not isinstance(part, CollectiveInteractions):
         return own[0]
-    rebuilt = {collective_sum(position).key: total for position, total in enumerate(own)}
-    for node in in_order([part.energy]):
+    return substituted(part.energy, [(collective_sum(position), total) for position, total in enumerate(own)])
+
+
+def substituted(formula: Scalar, changes: Sequence[tuple[Scalar, Scalar]]) -> Scalar:
+    """With the first of each pair of `changes` replaced by the second."""
+    rebuilt = {old.key: new for old, new in changes}
+    for node in in_order([formula]):
         if node.key not in rebuilt:
             rebuilt[node.key] = Scalar(node.operation, tuple(rebuilt[each.key] for each in node.operands), node.value)
-    return rebuilt[part.energy.key]
+    return rebuilt[formula.key]
 
 
 def tuple_term(function: Callable[..., Number]) -> TupleTerm:

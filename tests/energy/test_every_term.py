@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 import cgrna
 from cgrna.compiler import interpreter
 from cgrna.energy.cosolute import screened_cosolute, sticky_sphere
-from cgrna.energy.kernels import force_kernel, frame_force_kernel, frame_kernel, table_force_kernels
+from cgrna.energy.kernels import force_kernel, frame_force_kernel, frame_kernel, sweeps, table_force_kernels
 from cgrna.energy.native_pairs import NativePairs
 from cgrna.energy.restraints import confinement, distance_restraint, guide
 from cgrna.energy.term import TERMS, CollectiveInteractions, PairInteractions, per_replica
@@ -103,14 +103,15 @@ def test_every_layout_agrees_with_numpy(case, layout):
     parts = term.sums if isinstance(term, CollectiveInteractions) else (term,)
     arrays = {name: values.astype(float) for name, values in block.arrays.items()}
     arrays |= {f"sum {i}": total for i, total in enumerate(block.totals(parts))} | {"force": arrays["force"] * 0}
-    for part in parts:
+    kernels = {term: force_kernel(term)} if term in parts else {each.over: each.forces for each in sweeps(term)}
+    for part, kernel in kernels.items():
         rows, frames = getattr(part, "rows", None), getattr(part, "frames", None)
         if isinstance(part, PairInteractions):
             pairs = {(i, j) for i in part.members.tolist() for j in part.members.tolist() if i < j}
             rows = np.array(sorted(pairs - set(map(tuple, part.excluded.tolist()))))
         if frames:
             interpreter.run(frame_kernel(frames), frames.rows, arrays)
-        interpreter.run(force_kernel(part, None if part is term else term), rows, arrays | part.columns)
+        interpreter.run(kernel, rows, arrays | part.columns)
         if frames:
             interpreter.run(frame_force_kernel(frames), frames.rows, arrays)
     if tables := getattr(term, "tables", None):
