@@ -6,7 +6,7 @@ Each cycle's starts follow from the stored outcome of the one before, so a run c
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -25,6 +25,7 @@ LATE_STARTS = 32  # the number of starts is halved in each cycle, down to this
 FEWEST_FAMILIES = 4  # no first start supplies more than its share of the survivors, so rival folds stay in view
 PATIENCE = 2  # cycles without a gain, after which the search ends
 CHI_GAIN, MERIT_GAIN = 0.1, 3.0  # a share, and kcal/mol; less is noise
+INHERITED = 0.4  # the share of a merit that is the parent's, which averages out some of its noise
 NUMBERS_PER_CYCLE = 2**16  # each start of each cycle has a number of its own, which seeds its noise
 
 
@@ -70,13 +71,14 @@ class _Brood:
     positions: np.ndarray
     wanted: list[list[BasePair]]
     families: np.ndarray
+    merits: np.ndarray | None = None  # of the parents
 
 
 class Refinement:
     """`outcomes` has what each finished cycle gave, by start."""
 
     def __init__(self, folder: RunFolder, search: Search, control: Control, device: str) -> None:
-        self._folder, self._search, self._control, self._device = folder, search, control, device
+        self._folder, self.search, self._control, self._device = folder, search, control, device
         self._molecule = search.model.molecule
         self._by_ends = {(pair.first, pair.second): pair for pair in search.watched.pairs}
         guessing = isinstance(search.watched, PossiblePairs) and folder.settings["new_stems"]
@@ -101,7 +103,7 @@ class Refinement:
     def _brood(self, start: np.ndarray) -> _Brood:
         """After the first cycle, each survivor goes on twice: as it is, and with its guesses varied."""
         cycle, starts = len(self.outcomes), self._folder.settings["starts"]
-        random = np.random.default_rng([self._search.seed, cycle, 1])
+        random = np.random.default_rng([self.search.seed, cycle, 1])
         if not cycle:
             wanted = [self._proposals.completed(self._molecule.canonical_pairs, random) for _ in range(starts)]
             return _Brood(np.broadcast_to(start, (starts, *start.shape)), wanted, np.arange(starts))
@@ -110,7 +112,7 @@ class Refinement:
         parents = np.resize(best, count)
         wanted = [self.pairs_of(partners) for partners in last["wanted"][parents]]
         wanted[len(best) :] = [self._varied(pairs, random) for pairs in wanted[len(best) :]]
-        return _Brood(last["positions"][parents], wanted, last["family"][parents])
+        return _Brood(last["positions"][parents], wanted, last["family"][parents], last["merit"][parents])
 
     def _run_cycle(self, brood: _Brood, done: int, work_left: int) -> None:
         """From the start numbered `done` on. `work_left` is the most starts that later cycles may hold."""
@@ -120,7 +122,7 @@ class Refinement:
             wave, waiting = waiting[: control.room()], waiting[control.room() :]
             pieces = [
                 Starts(
-                    self._search, _numbers(cycle, block), brood.positions[block], brood.wanted[block.start : block.stop]
+                    self.search, _numbers(cycle, block), brood.positions[block], brood.wanted[block.start : block.stop]
                 )
                 for block in wave
             ]
@@ -128,6 +130,8 @@ class Refinement:
             part = slice(wave[0].start, wave[-1].stop)
             found |= {"wanted": np.array([self._partners(pairs) for pairs in brood.wanted[part]])}
             found |= {"family": brood.families[part], "cycle": np.full(len(found["chi"]), cycle)}
+            if brood.merits is not None:
+                found["merit"] = (1 - INHERITED) * found["merit"] + INHERITED * brood.merits[part]
             self._folder.add_segment(found, {})
             left = len(brood.wanted) - part.stop + work_left
             seconds = (control.clock() - began) * left / (part.stop - done)
@@ -143,21 +147,28 @@ class Refinement:
     def run(self, start: np.ndarray) -> None:
         most = self._folder.settings["cycles"]
         with self._control.catching_signals():
-            while len(self.outcomes) < most and not has_settled(self.outcomes, self._search.biased):
+            while len(self.outcomes) < most and not has_settled(self.outcomes, self.search.biased):
                 brood = self._brood(start)
                 later = LATE_STARTS * (most - len(self.outcomes) - 1)
                 self._run_cycle(brood, len(self._stored().get("chi", ())), later)
                 self.outcomes.append(self._stored())
 
-    def polished(self, starts: list[int]) -> Arrays:
-        """Some starts of the last cycle, minimised while guided to the pairs that they have or were given."""
+    def polished(self, starts: Sequence[int], clusters: Sequence[np.ndarray] = ()) -> Arrays:
+        """Some starts of the last cycle, minimised while guided to their pairs, and to the mean of any `clusters`."""
         last = self.outcomes[-1]
-        wanted = [self.pairs_of(partners) for partners in last["partners"][starts]]
-        pieces = [
-            Starts(self._search, block, last["positions"][starts][block], wanted[block.start : block.stop])
-            for block in deal(range(len(starts)), self._device)
-        ]
+        wanted = [self._kept_pairs(last["wanted"][start], last["partners"][start]) for start in starts]
+        parts = [slice(block.start, block.stop) for block in deal(range(len(starts)), self._device)]
+        positions, numbers = last["positions"][starts], range(len(starts))
+        pieces = [Starts(self.search, numbers[at], positions[at], wanted[at], clusters[at]) for at in parts]
         return joined(self._control.advance(Starts.polish, pieces))
+
+    def _kept_pairs(self, wanted: np.ndarray, formed: np.ndarray) -> list[BasePair]:
+        """A frame has only some of a stem's pairs at any instant. So a wanted stem is kept whole if it has half."""
+        has = self.pairs_of(formed)
+        stems = stems_of(self._molecule, self.pairs_of(wanted))
+        pairs = [pair for stem in stems if 2 * len(set(stem) & set(has)) >= len(stem) for pair in stem]
+        taken = self._partners(pairs) >= 0
+        return pairs + [pair for pair in has if not taken[pair.first] and not taken[pair.second]]
 
 
 def _numbers(cycle: int, block: range) -> range:

@@ -36,7 +36,7 @@ TOLERANCE = 0.1  # kcal/mol per radian or per Å
 HEATING = 1.25  # times the temperature, for the first half of the annealing
 IMPULSE_STEPS = 48  # the bias costs as much as 25 steps, so it acts once in so many
 LARGEST_PHASE = 0.6  # radians by which the bias may swing the molecule between impulses; more would heat it
-FREE_SHARE = 0.25  # of a cycle's dynamics, which has neither bias nor guides
+FREE_SHARE = 0.25  # of a cycle's dynamics, in which nothing acts but the force field and the hold on domains
 FRAMES, ENERGIES_PER_FRAME = 6, 4
 PAIR_WORTH = 3.0  # kcal/mol, in choosing among the frames of one start
 
@@ -49,6 +49,7 @@ class Search:
     watched: NativePairs | PossiblePairs
     score: SaxsScore
     biased: bool
+    hold_domains: bool
     dynamics: Dynamics
     temperature: float
     salt: float
@@ -61,17 +62,22 @@ class Search:
 
 
 class Starts(Stateless):
-    """Starts at [start, bead, xyz] `positions`, each guided to its own `wanted` pairs. `numbers` seed their noise."""
+    """Starts at [start, bead, xyz] `positions`, guided as in `SearchGuides.term`. `numbers` seed their noise."""
 
     def __init__(
-        self, search: Search, numbers: range, positions: np.ndarray, wanted: Sequence[Sequence[BasePair]]
+        self,
+        search: Search,
+        numbers: range,
+        positions: np.ndarray,
+        wanted: Sequence[Sequence[BasePair]],
+        clusters: Sequence[np.ndarray] = (),
     ) -> None:
         self._search, self._count = search, len(numbers)
         model, layout = search.model, back_end(search.model.device).layout(len(numbers), "float32")
         lanes = np.resize(np.arange(len(numbers)), layout.replicas)
         self._numbers, self._given = np.array(numbers)[lanes].tolist(), positions[lanes].astype(float)
-        self._guides, self._moves = SearchGuides(model.topology), TorsionMoves(model.topology)
-        guided = model.with_terms([self._guides.term(wanted)])
+        self._guides, self._moves = SearchGuides(model.topology, search.hold_domains), TorsionMoves(model.topology)
+        guided = model.with_terms([self._guides.term(wanted, clusters)])
         bias = replace(model, terms={}).with_terms([search.score.term(per_replica("k"))])
         self._block, self._bias = (Block(each, layout, search.temperature, search.salt) for each in (guided, bias))
         self._block.arrays["lane"][:] = lanes

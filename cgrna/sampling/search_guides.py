@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,47 +18,67 @@ from cgrna.structure.base_pairs import find_canonical_pairs
 from cgrna.structure.molecule import BasePair
 from cgrna.topology.beads import Topology
 
-STEM_FORCE, DOMAIN_FORCE = 0.35, 0.12  # kcal/mol/Å at most, for each guided distance
-DOMAIN_REACH = 12.0  # Å
-DOMAIN_STEPS = 6  # along the backbone or across pairs; so the packing of one helix on another is left free
+# The most that a guide pulls on each of its distances, in kcal/mol/Å. All are ours.
+STEM_FORCE, NEAR_FORCE, FAR_FORCE, SHAPE_FORCE = 0.35, 0.2, 0.03, 0.1
+# Steps go along the backbone or across pairs, so that the packing of one helix on another is left free.
+NEAR_STEPS, FAR_STEPS = 6, 20
+NEAR = 12.0  # Å
+SHAPE_POINTS = 60
 EVERY_LANE = -1
+
+_Guides = tuple[np.ndarray, np.ndarray, float, int]  # rows, their distances, the force and the owner
 
 
 @tuple_term
 def lane_guide(a: Vector, b: Vector, *, r0: Scalar, force: Scalar, owner: Scalar, lane: Scalar, pull: Scalar) -> Scalar:
-    """A `guide` that acts in one lane, or in all if its `owner` is negative, with the share `pull` of its force."""
-    own = where(owner < 0, force, where(abs(owner - lane) < 0.5, force, 0))
-    return guide(a, b, r0=r0, force=own, onset=0, progress=pull)  # type: ignore[return-value]
+    """A `guide` that acts in one lane, with the share `pull` of its force, or fully in all if `owner` is negative."""
+    share = where(owner < 0, 1, where(abs(owner - lane) < 0.5, pull, 0))
+    return guide(a, b, r0=r0, force=force, onset=0, progress=share)  # type: ignore[return-value]
+
+
+def _lengths(positions: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(positions[..., rows[:, 0], :] - positions[..., rows[:, 1], :], axis=-1)
 
 
 class SearchGuides:
-    """`folded` are the molecule's pairs that its atoms already have, and `hinges` marks what none of them encloses."""
+    """A domain is what a `folded` pair encloses: one that the atoms already have. `hinges` marks all the rest."""
 
-    def __init__(self, topology: Topology) -> None:
+    def __init__(self, topology: Topology, hold_domains: bool) -> None:
         self._topology, molecule = topology, topology.molecule
-        in_atoms = find_canonical_pairs(molecule.nucleotides) if molecule.has_atoms else []
+        in_atoms = find_canonical_pairs(molecule.nucleotides) if molecule.has_atoms and hold_domains else []
         self.folded = set(in_atoms) & set(molecule.canonical_pairs)
         self.hinges = np.ones(len(molecule), dtype=bool)
         for pair in self.folded:
             self.hinges[pair.first : pair.second + 1] = False
         self._domains = self._domain_distances()
 
-    def _domain_distances(self) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of sugars and bases that are near each other within a folded domain, and their distances."""
+    def _domain_distances(self) -> list[_Guides]:
+        """Sugars and bases that are near each other hold the details. Weak ties between sugars resist bending."""
         topology, count = self._topology, len(self.hinges)
         if topology.native is None:
-            return np.zeros((0, 2), dtype=int), np.zeros(0)
+            return [(np.zeros((0, 2), dtype=int), np.zeros(0), 0.0, EVERY_LANE)]
         links = [(pair.first, pair.second) for pair in self.folded]
         links += [(i, i + 1) for run in topology.molecule.strands for i in run[:-1] if not self.hinges[i : i + 2].any()]
         graph = sparse.coo_array((np.ones(len(links)), np.array(links, np.int32).reshape(-1, 2).T), (count, count))
-        near = np.triu(np.isfinite(dijkstra(graph, directed=False, limit=DOMAIN_STEPS)), 1)
-        rows = np.concatenate([topology.sugars, topology.tips])[np.argwhere(np.tile(near, (2, 2)))]
-        distances = np.linalg.norm(np.diff(topology.native[rows], axis=1)[:, 0], axis=1)
-        return rows[distances < DOMAIN_REACH], distances[distances < DOMAIN_REACH]
+        steps = dijkstra(graph, directed=False, limit=FAR_STEPS)
+        sites = np.concatenate([topology.sugars, topology.tips])
+        near = sites[np.argwhere(np.tile(np.triu(steps <= NEAR_STEPS, 1), (2, 2)))]
+        near = near[_lengths(topology.native, near) < NEAR]
+        far = topology.sugars[np.argwhere(np.triu(np.isfinite(steps) & (steps > NEAR_STEPS)))]
+        both = (near, NEAR_FORCE), (far, FAR_FORCE)
+        return [(rows, _lengths(topology.native, rows), force, EVERY_LANE) for rows, force in both]
 
-    def term(self, wanted: Sequence[Sequence[BasePair]]) -> TupleInteractions:
-        """Hold the domains in every lane, and close the further pairs that are `wanted` in each."""
-        parts = [(*self._domains, DOMAIN_FORCE, EVERY_LANE)]
+    def term(self, wanted: Sequence[Sequence[BasePair]], clusters: Sequence[np.ndarray] = ()) -> TupleInteractions:
+        """Hold the domains in every lane, and close the further pairs that are `wanted` in each.
+
+        A lane that has a cluster of [member, bead, xyz] positions is also drawn to their mean distances.
+        """
+        parts, sugars = list(self._domains), self._topology.sugars
+        points = sugars[:: math.ceil(len(sugars) / SHAPE_POINTS)]
+        across = points[np.column_stack(np.triu_indices(len(points), 1))]
+        parts += [
+            (across, _lengths(each, across).mean(axis=0), SHAPE_FORCE, lane) for lane, each in enumerate(clusters)
+        ]
         for lane, pairs in enumerate(wanted):
             for stem in stems_of(self._topology.molecule, set(pairs) - self.folded):
                 parts.append((*stem_distances(self._topology, stem)[:2], STEM_FORCE, lane))

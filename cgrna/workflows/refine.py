@@ -48,11 +48,12 @@ def refine(
     source: str | Path,
     *,
     data: str | Path,
-    starts: int = 128,
+    starts: int = 256,
     cycles: int = 12,
     cycle_steps: int = 8000,
     bias: bool = True,
     new_stems: bool = True,
+    hold_domains: bool = True,
     reference: str | Path | None = None,
     hydration: bool = True,
     q_unit: str | None = None,
@@ -76,18 +77,18 @@ def refine(
         "temperature_K": parse_temperature(temperature),
         "salt_M": parse_salt(salt),
     }
-    settings |= {"data": str(data), "bias": bias, "new_stems": new_stems, "hydration": hydration}
+    settings |= {"data": str(data), "bias": bias, "new_stems": new_stems, "hold_domains": hold_domains}
+    settings |= {"hydration": hydration}
     settings |= {"reference": reference and str(reference), "relax": relax, "stability_ps": stability_ps}
     request = read_request(source, {**options, "model": options.get("model") or "hire-folding"})
     model = request.model
     (PossiblePairs if pairs_freely(model) else NativePairs)(model)
-    kept = {"reference": reference and _reference(reference, model.molecule, options.get("chain"))}
     start = input_structure(model)
-    kept |= {
+    kept = {
         "start": start.tolist(),
-        "target": read_target(data, model.topology, start, hydration, q_unit, (q_min, q_max)),
+        "reference": reference and _reference(reference, model.molecule, options.get("chain")),
+        "target": read_target(data, model, start, hydration, q_unit, (q_min, q_max)),
     }
-    saxs_score(model.topology, target_curve(kept["target"]))  # which refuses what it cannot score
     with new_job("refine", replace(request, recipe=request.recipe | kept), model.force_field.dynamics, settings) as job:
         return continue_refine(job)
 
@@ -101,11 +102,12 @@ def continue_refine(job: Job) -> RefineResult:
         PossiblePairs(model) if pairs_freely(model) else NativePairs(model),
         saxs_score(model.topology, target_curve(record["target"])),
         settings["bias"],
+        settings["hold_domains"],
         job.dynamics,
         *conditions,
         settings["cycle_steps"],
         settings["seed"],
     )
-    refinement, start = Refinement(job.folder, search, job.control, job.device), np.array(record["start"])
-    refinement.run(relaxed(model, start, *conditions))
-    return report_refinement(job, search, refinement, start)
+    refinement = Refinement(job.folder, search, job.control, job.device)
+    refinement.run(relaxed(model, np.array(record["start"]), *conditions))
+    return report_refinement(job, refinement)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cgrna.analysis.shape import radius_of_gyration
+from cgrna.analysis.shape import bead_rmsd, radius_of_gyration
 from cgrna.analysis.trajectory.clusters import centroid, mutual_rmsd
 from cgrna.report.atom_files import write_atoms
 from cgrna.report.findings import write_csv
@@ -16,7 +16,6 @@ from cgrna.report.refinement_plots import arc_figure, cycle_figure
 from cgrna.report.scattering_plots import fit_figure, kratky_figure
 from cgrna.runs.refinement import Refinement, has_settled, leaders, survivors
 from cgrna.sampling.atomistic import with_hydroxyl_ends
-from cgrna.sampling.refinement import Search
 from cgrna.saxs.fit import fit_profile
 from cgrna.saxs.profile import atom_profile
 from cgrna.structure.molecule import Molecule
@@ -27,11 +26,10 @@ from cgrna.workflows.best_model import write_best_model
 from cgrna.workflows.dynamics import dynamics_warnings
 from cgrna.workflows.job import Job
 from cgrna.workflows.refine_result import RefineCycle, RefinedModel, RefineResult
-from cgrna.workflows.saxs_target import target_curve
-from cgrna.workflows.starts import lone_block
+from cgrna.workflows.saxs_target import chi_of, target_curve
 
 FINALISTS, MOST_MODELS = 16, 5
-CLUSTER_RADIUS = 0.3  # times the radius of gyration
+CLUSTER_RADIUS = 0.5  # times the radius of gyration
 AS_GOOD = 2.0  # a model fits as well as the best if its score is within this factor
 POOR_FIT = 3.0  # of the atoms' chi-square
 
@@ -77,18 +75,21 @@ def _warnings(job: Job, refinement: Refinement, best: RefinedModel, settled: boo
     return warnings
 
 
-def report_refinement(job: Job, search: Search, refinement: Refinement, start: np.ndarray) -> RefineResult:
+def report_refinement(job: Job, refinement: Refinement) -> RefineResult:
     model, record, last = job.model, job.folder.record, refinement.outcomes[-1]
-    topology, reference = model.topology, record["reference"]
+    topology, search, reference = model.topology, refinement.search, record["reference"]
+    start = np.array(record["start"])
     job.control.show("ranking the models and building their atoms", 1, None)
     finalists = survivors(last, FINALISTS)
     polished, merits = refinement.polished(finalists), last["merit"][finalists]
     positions = polished["positions"].astype(float)
     distances = mutual_rmsd(positions[:, topology.real])
     clusters = _clusters(distances, CLUSTER_RADIUS * float(radius_of_gyration(topology, positions[0])))[:MOST_MODELS]
-    typical = [members[centroid(distances[np.ix_(members, members)])] for members in clusters]
-    best = superpose(positions[typical[0]], positions[typical[0]], start)
-    placed = [best, *superpose(positions[typical[1:]], positions[typical[1:]], best)]
+    typical = [finalists[members[centroid(distances[np.ix_(members, members)])]] for members in clusters]
+    central = refinement.polished(typical, [positions[members] for members in clusters])
+    placed = central["positions"].astype(float)
+    placed = superpose(placed, placed, superpose(placed[0], placed[0], start))
+    best = placed[0]
     molecules = job.control.map(lambda each: with_hydroxyl_ends(back_map(topology, each)), placed)
 
     curve, initial = target_curve(record["target"], "intensity"), model.molecule
@@ -102,13 +103,13 @@ def report_refinement(job: Job, search: Search, refinement: Refinement, start: n
             rank=rank + 1,
             members=len(clusters[rank]),
             merit=float(merits[clusters[rank][0]] - merits[0]),
-            chi=float(polished["chi"][index]),
+            chi=float(central["chi"][rank]),
             chi2_atoms=fits[rank].chi2,
             dot_bracket=dot_bracket(molecules[rank]),
-            rmsd_from_best_A=float(distances[typical[0], index]),
+            rmsd_from_best_A=float(bead_rmsd(topology, placed[rank], best)),
             **dict(zip(("rmsd_A", "native_pair_fraction"), _comparison(molecules[rank], reference), strict=True)),
         )
-        for rank, index in enumerate(typical)
+        for rank in range(len(clusters))
     ]
     as_good = polished["chi"] <= AS_GOOD * max(models[0].chi, search.score.floor)
     settled = has_settled(refinement.outcomes, search.biased)
@@ -122,7 +123,7 @@ def report_refinement(job: Job, search: Search, refinement: Refinement, start: n
         notes=notes,
         score="chi-square" if search.score.is_chi_square else "mazzanti",
         biased=search.biased,
-        chi_initial=float(lone_block(model, start).totals((search.score.term(1.0),))[0, 0]),
+        chi_initial=chi_of(model, search.score, start),
         chi_final=models[0].chi,
         chi2_atoms_initial=before.chi2,
         chi2_atoms_final=models[0].chi2_atoms,
@@ -130,7 +131,7 @@ def report_refinement(job: Job, search: Search, refinement: Refinement, start: n
         settled=settled,
         sequence=model.molecule.sequence,
         dot_bracket=models[0].dot_bracket,
-        spread_A=float(distances[typical[0], as_good].max()),
+        spread_A=float(bead_rmsd(topology, positions[as_good], best).max(initial=0)),
         rmsd_initial_A=_comparison(initial, reference)[0],
         rmsd_A=models[0].rmsd_A,
         native_pair_fraction=models[0].native_pair_fraction,

@@ -3,34 +3,61 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from cgrna.analysis.shape import radius_of_gyration
+from cgrna.compiler.layout import Layout
+from cgrna.energy.block import Block
+from cgrna.energy.model import Model
+from cgrna.energy.term import per_replica
 from cgrna.runs.files import plain
+from cgrna.sampling.minimisers import minimise
 from cgrna.saxs.beads import bead_scatterers
+from cgrna.saxs.bias import SaxsScore, saxs_score
 from cgrna.saxs.curve import Curve
 from cgrna.saxs.data_files import read_curve, within
 from cgrna.saxs.fit import without_shell
 from cgrna.saxs.profile import profile_of
-from cgrna.topology.beads import Topology
+from cgrna.units import BODY_TEMPERATURE
+from cgrna.workflows.starts import lone_block
+
+# For the rough fit that gives a conformation the size of the data: a bias that overrules the force field.
+SIZING_ENERGY, SIZING_ITERATIONS = 500.0, 60  # kcal/mol
 
 
+def chi_of(model: Model, score: SaxsScore, positions: np.ndarray) -> float:
+    return float(lone_block(replace(model, device="cpu"), positions).totals((score.term(1.0),))[0, 0])
+
+
+def _sized(model: Model, curve: Curve, start: np.ndarray) -> np.ndarray:
+    score = saxs_score(model.topology, curve)
+    biased = replace(model, device="cpu").with_terms([score.term(per_replica("k"))])
+    block = Block(biased, Layout(1), BODY_TEMPERATURE, 1.0)
+    block.positions[0], block.arrays["k"][:] = start, SIZING_ENERGY / (chi_of(model, score, start) + score.floor)
+    return minimise(block, iterations=SIZING_ITERATIONS).positions[0]
+
+
+@threadpool_limits.wrap(1)
 def read_target(
-    path: str | Path,
-    topology: Topology,
-    positions: np.ndarray,
-    hydration: bool,
-    q_unit: str | None,
-    q_range: tuple[float, float],
+    path: str | Path, model: Model, start: np.ndarray, hydration: bool, q_unit: str | None, q_range: tuple[float, float]
 ) -> dict[str, Any]:
-    """`bare` is the intensity less the hydration shell of the conformation at `positions` (Eq. 15)."""
-    curve = within(read_curve(path, q_unit, float(radius_of_gyration(topology, positions))), *q_range, path)
-    bare = without_shell(curve, profile_of(bead_scatterers(topology, positions), curve.q)) if hydration else curve
+    """`bare` is the intensity less a hydration shell, which is subtracted once (Eq. 15).
+
+    The paper takes the shell of the `start`. That of an unfolded start is far off, so we first bend it to fit roughly.
+    """
+    topology = model.topology
+    curve = bare = within(read_curve(path, q_unit, float(radius_of_gyration(topology, start))), *q_range, path)
+    if hydration:
+        rough = without_shell(curve, profile_of(bead_scatterers(topology, start), curve.q))
+        bare = without_shell(curve, profile_of(bead_scatterers(topology, _sized(model, rough, start)), curve.q))
+    score = saxs_score(topology, bare)
     kept = {"q": curve.q, "intensity": curve.intensity, "errors": curve.errors, "notes": curve.notes}
-    return plain(kept | {"bare": bare.intensity})
+    return plain(kept | {"bare": bare.intensity, "k": score.automatic_k(np.array(chi_of(model, score, start)))})
 
 
 def target_curve(target: Mapping[str, Any], intensity: str = "bare") -> Curve:
