@@ -33,10 +33,10 @@ def _other_terms():
         lane_guide.over(pairs, r0=[5.0, 8.0], force=0.3, owner=[-1, 0], lane=per_replica("lane"), pull=0.5),
         sticky_sphere.over([(3, 4), (3, 6)], contact=5.0, depth=0.5, repulsion=1.0, width=9.0, rank=[0, 1], copies=2),
         screened_cosolute.over(
-            pairs, charges=2, condensed=[1, 0], length_per_charge=4.4, dielectric=(80,), rank=0, copies=1
+            [(3, 9), (6, 12)], charges=2, condensed=[1, 0], length_per_charge=4.4, dielectric=(80,), rank=0, copies=1
         ),
         users_own.over([(1, 4, 7, 10), (20, 23, 26, 60)], k=[1.0, 2.0]),
-        *example_terms(model, positions + 0.5 * (positions - positions.mean(axis=0))),
+        *example_terms(model, positions),
     ]
     return checks.System("other terms", replace(model, terms={}).with_terms(terms), positions, prepare=attach_hills)
 

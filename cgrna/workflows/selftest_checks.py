@@ -112,7 +112,7 @@ def biases(plain: System) -> list[System]:
             [grid_bias.of(ends, gyration(topology))],
             lambda block: BiasGrid(block, (1.5, 0.8)).add_hills(*hills),
         ),
-        alone("SAXS bias", [saxs_score(topology, Curve(q, intensity, 0.05 * intensity)).term(k=1.0)]),
+        alone("SAXS bias", [saxs_score(topology, Curve(q, intensity, 0.05 * intensity)).term(k=10.0)]),
     ]
 
 

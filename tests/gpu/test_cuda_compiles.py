@@ -1,7 +1,5 @@
 """NVIDIA's compiler takes the source. benchmarks/gpu_compile.py does this for every term and three cards."""
 
-from dataclasses import replace
-
 import pytest
 
 from cgrna.compiler.cuda.emitter import OPERATIONS
@@ -18,15 +16,10 @@ def test_every_operation_of_a_graph_can_be_written_in_cuda():
     assert GRAPH_OPERATIONS.keys() <= OPERATIONS.keys() | polynomial_rules("float32").keys() | {"sqrt"}
 
 
-def biased_hairpin():
-    plain = checks.hairpin()
-    _, grid, scattering = checks.biases(plain)
-    return replace(grid, model=grid.model.with_terms(scattering.model.terms.values()))
-
-
 @pytest.mark.parametrize(
     ("system", "capability", "cooperative"),
-    [(biased_hairpin, 75, False), (lambda: checks.large_molecule(600), 90, True)],
+    [(lambda: checks.biases(checks.hairpin())[-1], 75, False), (lambda: checks.large_molecule(600), 90, True)],
+    ids=["SAXS in one block", "TIS on a grid"],
 )
 def test_a_leg_of_dynamics_compiles_to_a_cubin_that_fits_the_card(system, capability, cooperative):
     with standing_in(HostCupy(CARDS[capability], flags=None)) as cupy:

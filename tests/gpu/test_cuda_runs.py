@@ -35,15 +35,20 @@ from tests.molecules import block_at, only, tis_model
 needs_compiler = pytest.mark.skipif(not shutil.which("g++"), reason="the host shim is compiled with g++")
 
 
+@pytest.fixture
+def real_card():
+    try:
+        return current_card()
+    except cgrna.InputError:
+        pytest.skip("there is no NVIDIA GPU with CuPy")
+
+
 @pytest.fixture(params=[pytest.param("shim", marks=needs_compiler), pytest.param("card", marks=pytest.mark.gpu)])
 def card(request):
     """Call it with the attributes of a card for the shim to act as. A real card stays what it is."""
     if request.param == "shim":
         return lambda attributes: standing_in(HostCupy(attributes))
-    try:
-        current_card()
-    except cgrna.InputError:
-        pytest.skip("there is no NVIDIA GPU with CuPy")
+    request.getfixturevalue("real_card")
     return lambda attributes: nullcontext()
 
 
@@ -220,11 +225,7 @@ def test_a_gpu_takes_hundreds_of_replicas_in_a_block():
 
 
 @pytest.mark.gpu
-def test_the_card_passes_its_selftest():
-    try:
-        current_card()
-    except cgrna.InputError:
-        pytest.skip("there is no NVIDIA GPU with CuPy")
+def test_the_card_passes_its_selftest(real_card):
     assert failures(selftest_module.selftest(device="gpu").checks) == []
 
 
