@@ -77,10 +77,10 @@ def faults_of(path, length):
 
 
 def write_ribosome(path):
-    """A stand-in of a ribosome's size: four copies of 16S rRNA and eighty of a protein, with long chain names."""
-    rna, protein = (gemmi.read_structure(str(structure(name)))[0][0] for name in ("1j5e_16s.pdb.gz", "1urn.pdb"))
+    """A stand-in of a ribosome's size: four copies of 16S rRNA and eighty of a hairpin, with long chain names."""
+    rna, hairpin = (gemmi.read_structure(str(structure(name)))[0][0] for name in ("1j5e_16s.pdb.gz", "1urn.pdb"))
     copies = [(rna, f"R{n}x", (300 * n, 0, 0)) for n in range(4)] + [
-        (protein, f"P{n}", (60 * n, 400, 0)) for n in range(80)
+        (hairpin, f"P{n}", (60 * n, 400, 0)) for n in range(80)
     ]
     model, whole = gemmi.Model(1), gemmi.Structure()
     for original, name, shift in copies:
