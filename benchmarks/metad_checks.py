@@ -63,24 +63,24 @@ def hairpin():
     )
 
 
-def cost(pace=480, rounds=15):
+def cost(pace=480, rounds=25):
     """Legs with and without the bias, in turn and from the same positions. The biased ones include their hills,
     their walls, and the recording of every variable."""
     model = read_request(structure("3iqr.pdb"), {"model": "tis-tertiary"}).model
     contacts, dynamics = Contacts(model.topology, model.topology.native), model.force_field.equilibrium_dynamics
     variables, start = Variables(contacts, contacts.find_regions(), {}, []), input_start(model, 310.15, 0.15)
     plain = Ensemble(model, dynamics, 1, range(16), 310.15, 0.15)
-    plain.set_field("position", start)
-    plain.advance(10 * pace)
     for biased in (["qtc"], ["q"], ["dmean"], ["rmsd"], ["qtc", "rmsd"]):
         hills = Hills([variables[name].width for name in biased], 0.05, 15)
         settings = {"cv": biased, "widths": hills.widths, "walls": variables.usual_walls(biased), "hold_helices": False}
         terms = [variables[name].term for name in variables.names(biased)]
         walkers = Walkers(variables.restrained(model, settings), terms, hills, dynamics, pace, 1, 0, 310.15, 0.15)
+        walkers.ensemble.set_field("position", start)
+        walkers.sample(3, 10**9)
         seconds = np.zeros((rounds, 2))
         for taken in seconds:
             for name in ("position", "velocity"):
-                walkers.ensemble.set_field(name, plain.field(name))
+                plain.set_field(name, walkers.ensemble.field(name))
             for index, leg in enumerate([lambda: plain.advance(pace), lambda w=walkers: w.sample(1, 10**9)]):
                 began = time.process_time()
                 leg()
