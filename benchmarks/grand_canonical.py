@@ -59,7 +59,7 @@ def authors():
     print(f"at 5 mM: {condition.mean_in_region:.4f} ± {condition.mean_in_region_error:.2f} copies in region A")
     print(f"reading and 10,000 bootstrap samples: {seconds:.1f} CPU s; range covered {result.covered_range_M} M")
     found = titration(Estimate(read_counts(DATA / "counts.csv").counts, 327_300), np.array([0.005]), 300, 10_000, 0)
-    plain = stats.false_discovery_control(np.nan_to_num(found.couplings.p_bootstrap[0], nan=1)) <= 0.01
+    plain = stats.false_discovery_control(found.couplings.p_bootstrap[0]) <= 0.01
     print(f"significant pairs at 5 mM: {len(condition.coupled_pairs)}, and {plain.sum()} by the bootstrap alone")
 
     table = np.loadtxt(DATA / "counts.csv", delimiter=",", skiprows=1)
@@ -97,7 +97,7 @@ def errors(repeats=100):
             values, bars = np.array([getattr(each.asked, name) for each in found]).swapaxes(0, 1)
             within = np.mean(abs(values - truth) < 2 * bars)
             print(f"{len(runs)} trajectories, {name}: {within:.0%} within two errors of the exact value")
-        plain = [stats.false_discovery_control(np.nan_to_num(f.couplings.p_bootstrap, nan=1), axis=1) for f in found]
+        plain = [stats.false_discovery_control(f.couplings.p_bootstrap, axis=1) for f in found]
         ours, plain = ([(q <= 0.01).any(axis=1) for q in each] for each in ([f.couplings.q for f in found], plain))
         print(
             f"  a false coupling at 1%: in {np.mean(ours):.1%} of analyses; by the bootstrap alone {np.mean(plain):.0%}"

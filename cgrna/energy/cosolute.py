@@ -184,7 +184,7 @@ def cosolute_terms(model: Model, cosolute: Cosolute, rna: Topology, copies: np.n
     if (acting := (depths != 0) | bool(cosolute.repulsion)).any():
         contacts = cosolute.radius + of_other(rna.radii, cosolute.radius)
         columns = {"contact": contacts[acting], "depth": depths[acting], "rank": rank[acting]}
-        shape = {"repulsion": cosolute.repulsion, "width": cosolute.well_width}
+        shape: dict[str, Any] = {"repulsion": cosolute.repulsion, "width": cosolute.well_width}
         terms.append(sticky_sphere.over(rows[acting], **columns, **shape, copies=per_replica(COPIES)))
     if cosolute.charge:
         charges, condensed = cosolute.charge * of_other(rna.charges, cosolute.charge), of_other(rna.real, 0)

@@ -18,6 +18,7 @@ MOST_CONDITIONS = 4  # drawn side by side
 MOST_CURVES = 10
 MOST_OBSERVABLES = 6
 MOST_TICKS = 20
+VAGUEST_COUPLING = 1.0  # kcal/mol of error
 CONCENTRATION = "concentration (mM)"
 
 
@@ -68,7 +69,7 @@ def reactivity_plot(found: Titration) -> Figure:
         profile.errorbar(range(len(sites)), *asked.reactivity.at(row), fmt="o-", markersize=3, label=label)
     exponents.axhline(1, color="0.7", linewidth=1)
     exponents.errorbar(range(len(sites)), *found.beta, fmt="o", color="k", markersize=4)
-    profile.set(ylabel="probability of being bound", ylim=(0, None))
+    profile.set(ylabel="probability of being bound", ylim=(0, 1.4 * asked.reactivity.value.max() or 1))
     exponents.set(ylabel="exponent β", xlim=profile.get_xlim())
     for site in np.sort(np.argsort(smooth.reactivity.value[-1])[-MOST_CURVES:]):
         per_molar = Measured(*(part[:, site] / smooth.concentrations for part in smooth.reactivity))
@@ -85,10 +86,11 @@ def reactivity_plot(found: Titration) -> Figure:
 def cooperativity_plot(found: Titration, false_discovery_rate: float) -> Figure:
     sites, couplings, rows = found.estimate.counts.sites, found.couplings, _shown(found)
     figure, axes = panels(math.ceil(len(rows) / 2), min(2, len(rows)), height=3.6 if len(rows) > 1 else 5.5)
-    (first, second), limit = couplings.pairs.T, np.nanmax(abs(couplings.ddg.value[rows]), initial=0.3)
+    values = np.where(couplings.ddg.error <= VAGUEST_COUPLING, couplings.ddg.value, np.nan)
+    (first, second), limit = couplings.pairs.T, np.nanmax(abs(values[rows]), initial=0.3)
     for panel, row in zip(axes, rows, strict=False):
         matrix = np.full((len(sites), len(sites)), np.nan)
-        matrix[first, second] = matrix[second, first] = couplings.ddg.value[row]
+        matrix[first, second] = matrix[second, first] = values[row]
         image = panel.imshow(matrix, cmap="RdBu", vmin=-limit, vmax=limit, interpolation="nearest")
         marked = couplings.pairs[couplings.q[row] <= false_discovery_rate]
         size = min(40, 4000 / len(sites) ** 1.5)
@@ -122,10 +124,11 @@ def titration_plots(found: Titration, false_discovery_rate: float) -> dict[str, 
     if found.estimate.counts.sites:
         caption = "Binding at each site. Without cooperativity, β is 1 and the curves are flat until a site fills up."
         plots["reactivity.png"] = reactivity_plot(found), caption
-    if np.isfinite(found.couplings.ddg.value).any():
+    if len(found.couplings.pairs):
         caption = (
             "Red pairs help each other to bind, and blue ones compete. Only those with a dot are significant, at a "
-            f"false discovery rate of {false_discovery_rate:g}. Grey pairs have no estimate."
+            f"false discovery rate of {false_discovery_rate:g}. Grey pairs have no estimate, or an error above "
+            f"{VAGUEST_COUPLING:g} kcal/mol."
         )
         plots["cooperativity.png"] = cooperativity_plot(found, false_discovery_rate), caption
     caption = "The area of a dot is its share of the frames with that many copies. Right: the partition functions."

@@ -101,8 +101,8 @@ def analysed(
             "the buffer is taken as an ideal solution. That is wrong if the copies attract or repel each other there. "
             "To do without it, add the copy numbers in between, or run for longer."
         )
-    if np.isfinite(found.couplings.ddg.value).sum() < len(concentrations) * sites * (sites - 1) // 2:
-        notes.append("A coupling is left empty if its two sites were too seldom bound together, or never apart.")
+    if len(found.couplings.pairs) < sites * (sites - 1) // 2:
+        notes.append("Sites that were never bound together, or never apart, have no coupling.")
     if sites > MOST_COUPLED_SITES:
         notes.append(f"Only the {MOST_COUPLED_SITES} sites most often bound are paired up. Choose others with --sites.")
 

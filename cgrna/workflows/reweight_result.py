@@ -68,7 +68,7 @@ class ReweightResult(Result):
     """A value that cannot be estimated is NaN.
 
     `weights` is [condition, frame] and each row sums to 1, so `weights @ values` averages any observable of region A.
-    `ddg_kcal_mol` is the cooperativity matrix, as [condition, site, site].
+    `ddg_kcal_mol` is the cooperativity matrix, which like its error is [condition, site, site].
     """
 
     conditions: list[Condition]
@@ -85,6 +85,7 @@ class ReweightResult(Result):
     temperature_K: float
     weights: np.ndarray = field(metadata=ARRAY, repr=False)
     ddg_kcal_mol: np.ndarray = field(metadata=ARRAY, repr=False)
+    ddg_error_kcal_mol: np.ndarray = field(metadata=ARRAY, repr=False)
 
     def _facts(self) -> dict[str, str]:
         return {
@@ -200,8 +201,8 @@ def result_fields(found: Titration, temperature: float, false_discovery_rate: fl
     """The fields of a `ReweightResult` that follow from the numbers alone."""
     estimate, concentrations = found.estimate, found.asked.concentrations
     sites, (first, second) = estimate.counts.sites, found.couplings.pairs.T
-    matrix = np.full((len(concentrations), len(sites), len(sites)), np.nan)
-    matrix[:, first, second] = matrix[:, second, first] = found.couplings.ddg.value
+    matrices = np.full((2, len(concentrations), len(sites), len(sites)), np.nan)
+    matrices[..., first, second] = matrices[..., second, first] = found.couplings.ddg
     laws = np.column_stack([*found.alpha, *found.beta]).tolist()
     return {
         "conditions": [_condition(found, row, false_discovery_rate) for row in range(len(concentrations))],
@@ -216,5 +217,6 @@ def result_fields(found: Titration, temperature: float, false_discovery_rate: fl
         "ideal_buffer": estimate.likelihood.ideal_buffer,
         "temperature_K": temperature,
         "weights": estimate.cell_weights(concentrations)[:, estimate.cell],
-        "ddg_kcal_mol": matrix,
+        "ddg_kcal_mol": matrices[0],
+        "ddg_error_kcal_mol": matrices[1],
     }

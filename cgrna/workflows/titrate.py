@@ -61,7 +61,7 @@ def _radii(reach: float, settings: dict[str, Any], region: float | None, sphere:
         if settings["concentrations_M"]:
             affordable = pdtri(settings["copies"][-1] - 1, 1 - MOST_UNSEEN / 2) / max(settings["concentrations_M"])
             sphere = min(sphere, (affordable / MOLAR / sphere_volume(1)) ** (1 / 3))
-        sphere = max(math.floor(sphere), region + THINNEST_BUFFER)
+        sphere = max(math.floor(sphere), region + THINNEST_BUFFER + SWAY / 2)  # room for the region to grow
     if sphere < region + THINNEST_BUFFER:
         raise InputError(
             f"Region A reaches {region:g} Å, so --sphere-radius must be at least {region + THINNEST_BUFFER:g}."
@@ -128,13 +128,14 @@ def titrate(
         raise InputError("--copies takes a range of numbers from 1 up that reaches at least 4, such as 1-16.")
     replicas = len(numbers) * whole_number(repeats, "--repeats", 1, MOST_REPLICAS // len(numbers))
     steps, checked = whole_number(steps, "--steps", 1, MOST_STEPS), cosolute_from(table)
-    settings = {"copies": numbers, "cosolute": table, "concentrations_M": parse_concentrations(concentration)}
+    asked = parse_concentrations(concentration)
+    settings: dict[str, Any] = {"copies": numbers, "cosolute": table, "concentrations_M": asked}
     request = read_request(source, options)
     if frame_interval is None:
         frame_interval = min(10**9, 250 * math.ceil(steps / USUAL_FRAMES / 250))
     bath = Bath(request.model.topology, numbers[-1], checked.mass, checked.radius, checked.charge)
     sized = replace(request, model=replace(request.model, topology=bath))  # for the room that it takes on disk
-    settings |= trajectory_settings(sized, temperature, salt, steps, replicas, frame_interval)
+    settings |= trajectory_settings(sized, temperature, salt, steps, replicas, frame_interval, chooses_model=False)
     if steps < FEWEST_FRAMES * frame_interval:
         raise InputError(f"--steps must be at least {FEWEST_FRAMES * frame_interval:,}, for {FEWEST_FRAMES} frames.")
     start = input_start(request.model, settings["temperature_K"], settings["salt_M"])

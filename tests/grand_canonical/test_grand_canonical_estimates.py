@@ -134,7 +134,8 @@ def test_what_only_crowded_frames_show_is_not_extrapolated_to_dilute_ones():
     counts = ideal_counts(np.random.default_rng(6), range(1, 17), 300, site=0.1, sites=2)
     counts.bound[counts.in_region < 5, 0] = False
     found = analysed(counts, [0.05, 5])
-    assert np.isnan(found.couplings.ddg.value[:, 0]).tolist() == [True, False]
+    assert found.couplings.p_bootstrap[0, 0] == 0
+    assert found.couplings.ddg.error[0, 0] > abs(found.couplings.ddg.value[0, 0]) > 1
     assert np.isnan(found.beta.value).tolist() == [True, False]
 
 

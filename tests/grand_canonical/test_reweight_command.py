@@ -108,10 +108,11 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, seed):
     ("text", "message"),
     [
         (TABLE + "2,400.5,2,1,0", "line 6: n_A and n_B do not add up"),
-        (TABLE + "2,400.5,,1,0", "line 6: n_A is empty"),
+        (TABLE + "2,400.5,,1,0", "line 6: n_A has no number"),
         (TABLE + "2,400.5,0.5,1.5,0", "line 6: n_A must be a whole number"),
         (TABLE + "2,400,5,1,1,0", "line 6: there are 6 values"),
         (TABLE + "2,400.5,1,1,yes", "line 6: 'yes' is not a number"),
+        (TABLE + "#DIV/0!,400.5,1,1,0", "line 6: '#DIV/0!' is not a number"),
         (TABLE + "3,500.0,1,2,0", "one volume for all"),
         (SERIES, "cgrna powerlaw"),
     ],

@@ -45,7 +45,9 @@ class Averages:
         by_cell = np.split(counts.bound[np.argsort(estimate.cell)][:, chosen], estimate.frames.cumsum()[:-1])
         together = np.array([(bound.T.astype(float) @ bound)[first, second] for bound in by_cell])
         pairs = chosen[np.column_stack([first, second])]
-        seen = np.min(_four_states(len(counts), *alone[pairs.T], together.sum(axis=0)), axis=0) > 0
+        seen = (
+            np.min(_four_states(len(counts), alone[pairs[:, 0]], alone[pairs[:, 1]], together.sum(axis=0)), axis=0) > 0
+        )
         self.pairs, self.together = pairs[seen], together[:, seen]
 
     def _evaluate(self, weights: np.ndarray) -> dict[str, np.ndarray]:

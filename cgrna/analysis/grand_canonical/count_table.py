@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from cgrna.analysis.grand_canonical.counts import CUBIC_NM, Counts
-from cgrna.csv_input import SEPARATORS, Cell, check_decimal_marks
+from cgrna.csv_input import SEPARATORS, Cell, check_decimal_marks, is_comment
 from cgrna.errors import InputError
 from cgrna.structure.text import read_text
 
 FORMAT = 1
 MOST_COPIES = 5000
-_ROWS_PER_BATCH = 20_000
+_ROWS_PER_BATCH = 2000
 _COUNTED = ("n_reagent", "n_a", "n_b")
 _LABELS = ("trajectory", "frame")
 _SETTINGS = ("format", "volume_nm3", "buffer_nm3", "temperature_k")
@@ -87,7 +87,7 @@ def _rows(lines: list[str], start: int, separator: str, names: list[str], path: 
     width, number = max(index for index, name in enumerate(names, start=1) if name), start
     try:
         for number, cells in enumerate(_split(lines[start:], separator), start=start + 1):
-            if not "".join(cells).strip() or cells[0].lstrip().startswith("#"):
+            if not "".join(cells).strip() or is_comment(cells[0]):
                 continue
             if len(cells) < width or "".join(cells[width:]).strip():
                 raise InputError(f"{path}, line {number}: there are {len(cells)} values under {width} column names.")
@@ -106,21 +106,25 @@ def _columns(path: Path, observables: Sequence[str]) -> tuple[dict[str, np.ndarr
     wanted = {*_COUNTED, *_LABELS, *_SETTINGS, *map(_key, observables)}
     used = {key: index for index, key in enumerate(map(_key, names)) if key in wanted or key.startswith(_SITE)}
     parts: dict[str, list[np.ndarray]] = {key: [] for key in (*used, " line")}
-    rows, marks = _rows(lines, start, separator, names, path), set()
+    rows = _rows(lines, start, separator, names, path)
+    earlier: list[Cell] = []  # with a decimal mark, which must not change between batches
     while batch := list(islice(rows, _ROWS_PER_BATCH)):
         *texts, numbers = zip(*batch, strict=True)
         parts[" line"].append(np.array(numbers))
+        marked: list[Cell] = []
         for key, column in ((key, texts[index]) for key, index in used.items()):
             if key in _LABELS:
                 parts[key].append(np.char.strip(np.array(column)))
                 continue
             first_lines = dict(zip(reversed(column), reversed(numbers), strict=True))
-            values = {text: Cell(text.strip(), f"{path}, line {line}").number() for text, line in first_lines.items()}
-            marks |= set("".join(values))
+            cells = {text: Cell(text.strip(), f"{path}, line {line}") for text, line in first_lines.items()}
+            values = {text: cell.number() for text, cell in cells.items()}
+            marked += (cell for text, cell in cells.items() if "," in text or "." in text)
             parts[key].append(np.fromiter(map(values.__getitem__, column), float, len(column)))
+        check_decimal_marks(marked + earlier, path)
+        earlier = marked or earlier
     if not parts[" line"]:
         raise InputError(f"{path} has no numbers below its header.")
-    check_decimal_marks([Cell("".join(marks), "")], path)
     return {key: np.concatenate(part) for key, part in parts.items()}, keys
 
 
@@ -135,7 +139,7 @@ def read_counts(path: Path, observables: Sequence[str] = ()) -> Sampled:
 
     labels = {key: columns.pop(key) for key in _LABELS if key in columns}
     for key, values in columns.items():
-        require(~np.isnan(values), f"{names[key]} is empty. Fill it in, or delete the row.")
+        require(~np.isnan(values), f"{names[key]} has no number. Fill it in, or delete the row.")
         if key in _COUNTED or key.startswith(_SITE):
             whole = (values >= 0) & (values <= MOST_COPIES) & (values % 1 == 0)
             require(whole, f"{names[key]} must be a whole number from 0 to {MOST_COPIES}.")

@@ -23,6 +23,7 @@ from cgrna.units import BOLTZMANN
 CURVE_POINTS = 25
 FIT_POINTS = 9
 FEWEST_TRAJECTORIES = 2.5  # effective ones, for an error bar to mean much
+ALONE = 1.1  # effective trajectories; then one has 95% of the weight, and there is no error bar
 DRIFT_LEVEL = 0.001  # the p value below which two halves differ
 
 
@@ -35,7 +36,7 @@ class Measured(NamedTuple):
     def at(self, index: Any) -> Measured:
         return Measured(self.value[index], self.error[index])
 
-    def where(self, known: np.ndarray) -> Measured:
+    def where(self, known: np.ndarray | np.bool_) -> Measured:
         return Measured(*(np.where(known, part, np.nan) for part in self))
 
 
@@ -96,7 +97,7 @@ def _effective_trajectories(estimate: Estimate, weights: np.ndarray, sums: np.nd
 
 
 def _widened(spread: Spread, trajectories: np.ndarray, unit: float = 1.0) -> Measured:
-    factor = np.sqrt((trajectories + 1) / np.where(trajectories > 1 + 1e-9, trajectories - 1, np.nan))
+    factor = np.sqrt((trajectories + 1) / np.where(trajectories > ALONE, trajectories - 1, np.nan))
     return Measured(unit * spread.value, unit * spread.deviation * factor)
 
 
@@ -106,9 +107,9 @@ def _couplings(averages: Averages, spread: Spread, kT: float) -> Couplings:
     weights = estimate.cell_weights(concentrations)
     trajectories = _effective_trajectories(estimate, weights, averages.together)
     events = weights @ averages.together / estimate.resolution(concentrations, bound=2)[:, None]
-    value, error = _widened(spread, trajectories, kT).where(events >= 1)
-    ddg = Measured(value, np.maximum(error, kT / np.sqrt(np.maximum(events, 1))))
-    p_bootstrap = np.where(events >= 1, 2 * np.minimum(spread.positive, 1 - spread.positive), np.nan)
+    value, error = _widened(spread, trajectories, kT)
+    ddg = Measured(value, np.maximum(error, kT / np.sqrt(np.maximum(events, 1e-300))))
+    p_bootstrap = 2 * np.minimum(spread.positive, 1 - spread.positive)
     p_student = 2 * stats.t.sf(abs(ddg.value) / ddg.error, trajectories - 1)
     p = np.nan_to_num(np.maximum(p_bootstrap, p_student), nan=1)
     q = stats.false_discovery_control(p, axis=1) if p.shape[1] > 1 else p
