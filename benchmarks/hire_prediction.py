@@ -1,7 +1,10 @@
 """Fold hairpins from their sequences alone, with default settings, and compare best.pdb with the entry.
 
 None of them was used to calibrate hire-folding. The RMSD is over heavy atoms, against the first model.
+Name entries to run only those.
 """
+
+import sys
 
 import numpy as np
 
@@ -13,6 +16,8 @@ from cgrna.topology.superposition import rmsd
 
 print("entry | nt | native and predicted pairs | native pairs found | other pairs | RMSD (Å) | trajectories | seconds")
 for native in [load_molecule(structure(name)) for name in ("2koc.pdb", "1zih.pdb")] + kept_out():
+    if native.name not in (sys.argv[1:] or [native.name]):
+        continue
     result = cgrna("fold", native.sequence, "--seed", 1, read=lambda out: {"best": load_molecule(out / "best.pdb")})
     both = zip(result["best"].nucleotides, native.nucleotides, strict=True)
     atoms = np.array([(a.atoms[name], b.atoms[name]) for a, b in both for name in a.atoms if name in b.atoms])
@@ -27,6 +32,6 @@ for native in [load_molecule(structure(name)) for name in ("2koc.pdb", "1zih.pdb
         len(predicted - wanted),
         f"{rmsd(atoms[:, 0], atoms[:, 1]):.1f}",
         result["folded_trajectories"],
-        f"{result['wall_seconds']:.0f}",
+        f"{result['wall_seconds']:.0f} ({result['cpu_seconds']:.0f} of CPU)",
     ]
     print(*cells, sep=" | ", flush=True)

@@ -42,6 +42,4 @@ for name in ("hire", "hire-folding"):
         ensemble = warmed(name, replicas)
         step = np.median([timed(lambda ensemble=ensemble: ensemble.advance(1000)) for _ in range(7)]) / 1000
         nanoseconds = 86400 / step * ensemble.model.force_field.dynamics.timestep_fs / 1e6
-        print(
-            f"{name}, {replicas} replica(s) on one thread: {nanoseconds:,.0f} ns per day each"
-        )
+        print(f"{name}, {replicas} replica(s) on one thread: {nanoseconds:,.0f} ns per day each")

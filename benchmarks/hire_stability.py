@@ -1,8 +1,10 @@
 """Does hire-folding hold larger folds at 300 K, and do its hairpins melt where measured ones do?
 
 Pairs are counted twice: by the model's own pairing energy, and from the rebuilt atoms of late frames.
+Give `folds` or `melts` to run one half.
 """
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -43,10 +45,10 @@ def stability(name):
     )
 
 
-for name in ("1a60.pdb.gz", "1p5o.pdb.gz", "1y26.pdb"):
+for name in ("1a60.pdb.gz", "1p5o.pdb.gz", "1y26.pdb") * ("melts" not in sys.argv):
     print(stability(name), flush=True)
 for label, hairpins in {"fitted": MELTING_FITTED, "kept out": MELTING_KEPT_OUT}.items():
-    for sequence, pairs, salt, measured in hairpins:
+    for sequence, pairs, salt, measured in hairpins * ("folds" not in sys.argv):
         options = "--model", "hire-folding", "--salt", salt, "--tm-error", 2, "--max-time", "90s", "--seed", 1
         result = common.cgrna("melt", sequence, "--pairs", pairs, *options)
         [at] = result["conditions"]
