@@ -1,16 +1,21 @@
 """What Dask adds to a job: the same command on two threads, and on two worker processes on loopback.
 
     python -m benchmarks.cluster [SECONDS]
+    python -m benchmarks.cluster numbers [COMMAND ...]
 
 Each job is sized to take about SECONDS (120) on two threads. Wall time is what counts here, so the machine must
 be quiet. The workers are fresh for each job, and their imports count; starting their processes does not.
+`numbers` times nothing, and compares a small run of each long command.
 """
 
 import json
 import math
 import sys
+import tempfile
+from pathlib import Path
 
 from benchmarks.common import L8, cgrna
+from benchmarks.kills import JOBS, arguments_of, check_same, finish
 from cgrna.runs.folder import RunFolder
 from tests.cluster.loopback import loopback_cluster
 
@@ -30,6 +35,17 @@ def compare(title, arguments, numbers):
     return same
 
 
+def compare_numbers(*commands):
+    with loopback_cluster(workers=2) as cluster:
+        for command in commands or JOBS:
+            with tempfile.TemporaryDirectory() as name:
+                here, there, arguments = Path(name, "here"), Path(name, "there"), arguments_of(command, Path(name))
+                finish(*arguments, "--out", here)
+                finish(*arguments, "--out", there, "--cluster", cluster.address)
+                check_same(there, here)
+            print(f"{command}: the same frames and summary on Dask as on a thread", flush=True)
+
+
 def main(seconds=120.0):
     run = ["run", *L8, "--replicas", 32, "--seed", 1]
     trial = cgrna(*run, "--steps", 50_000, "--threads", 2)  # which also fills the compile cache
@@ -45,4 +61,7 @@ def main(seconds=120.0):
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    if sys.argv[1:2] == ["numbers"]:
+        compare_numbers(*sys.argv[2:])
+    else:
+        main(*map(float, sys.argv[1:]))

@@ -24,10 +24,11 @@ COMMON = ["--seed", 1, "--threads", 1]
 JOBS = {
     "run": ["run", *RNA, "--replicas", 18, "--steps", 60_000, "--frame-interval", 1000],
     "fold": ["fold", *RNA, "--replicas", 16, "--steps", 100_000],
-    "melt": ["melt", *RNA, "--tm-error", 6, "--states", 16, "--mutate", "G2A,C9U"],
-    "metad": ["metad", *RNA, "--cv", "q", "--steps", 50_000],
+    "melt": ["melt", *RNA, "--tm-error", 6, "--states", 16],
+    "mutant": ["melt", *RNA, "--max-time", "0.001s", "--states", 16, "--mutate", "G2A,C9U"],  # the shortest melt
+    "metad": ["metad", *RNA, "--cv", "q", "--runs", 2, "--steps", 48_000],
     "titrate": ["titrate", *RNA, "--copies", "1-8", "--steps", 60_000],
-    "refine": ["refine", *RNA, "--data", "DATA", "--starts", 16, "--cycles", 2],
+    "refine": ["refine", *RNA, "--data", "DATA", "--starts", 16, "--cycles", 3, "--cycle-steps", 1000],
     "batch": ["batch", "run", "GGCUUCGGCC", *RNA, "--replicas", 16, "--steps", 40_000],
 }
 
@@ -79,16 +80,15 @@ def wait_for_moment(folder, process, start_up, length, rng):
         return
     before, began = saved(folder), time.monotonic()
     wait_for(lambda: saved(folder) != before or time.monotonic() > began + start_up, process)
-    time.sleep(rng.uniform(0, length / 2))
+    time.sleep(rng.uniform(0, length / 3))
     wait_for(folder.exists, process)
     if rng.random() < 0.5:
         stale = set(folder.rglob("*.partial"))
-        wait_for(lambda: set(folder.rglob("*.partial")) - stale, process)
+        wait_for(lambda: set(folder.rglob("*.partial")) - stale, process, pause=0.001)
 
 
 def kill_repeatedly(arguments, kills, place, rng):
     reference, folder, tally = place / "reference", place / "killed", Counter()
-    finish(*arguments, "--out", place / "fills the compile cache")
     began = time.monotonic()
     with hurried(*arguments, "--out", reference) as process:
         wait_for(lambda: saved(reference)[0] > 1, process)
@@ -116,15 +116,19 @@ def kill_repeatedly(arguments, kills, place, rng):
     return tally
 
 
+def arguments_of(command, place):
+    """The job's command line. A refinement gets a curve that is computed into `place`."""
+    data = place / "saxs" / "profile.dat"
+    if "DATA" in JOBS[command]:
+        finish("minimize", *RNA, "--out", place / "model")
+        finish("saxs", place / "model" / "best.pdb", "--out", data.parent)
+    return [data if argument == "DATA" else argument for argument in JOBS[command]] + COMMON
+
+
 def main(kills=50, *commands):
     for command in commands or JOBS:
         with tempfile.TemporaryDirectory() as name:
-            place, data = Path(name), Path(name, "saxs", "profile.dat")
-            if "DATA" in JOBS[command]:
-                finish("minimize", *RNA, "--out", place / "model")
-                finish("saxs", place / "model" / "best.pdb", "--out", data.parent)
-            arguments = [data if argument == "DATA" else argument for argument in JOBS[command]]
-            tally = kill_repeatedly([*arguments, *COMMON], int(kills), place, random.Random(1))
+            tally = kill_repeatedly(arguments_of(command, Path(name)), int(kills), Path(name), random.Random(1))
         print(
             f"{command}: {tally['kills']} kills, {tally['inside a write']} inside a write; the folder opened each "
             f"time, and all {tally['runs']} resumed runs equal the unbroken one",

@@ -12,7 +12,7 @@ from cgrna.runs.folder import RunFolder
 _HURRIED = """
 from cgrna.cli.main import main
 from cgrna.runs import control
-control.SECONDS_PER_SEGMENT, control.SECONDS_PER_TASK = 0, 0.02
+control.SECONDS_PER_SEGMENT, control.SECONDS_PER_TASK = 0, 0.1
 main()
 """
 
@@ -22,9 +22,9 @@ def hurried(*arguments):
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
-def wait_for(condition, process):
+def wait_for(condition, process, pause=0.01):
     while not condition() and process.poll() is None:
-        time.sleep(0.002)
+        time.sleep(pause)
 
 
 def assert_same_frames(first, second):

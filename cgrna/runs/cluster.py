@@ -96,6 +96,8 @@ class Cluster:
                     patience -= SECONDS_BETWEEN_LOOKS * stop_requested()
                     if stop_requested() and (patience < 0 or not has_workers):
                         raise Interrupted("Stopped without waiting for the cluster.")
+            if future.status == "error" and isinstance(error := future.exception(), OSError):
+                raise ClusterError(f"On a worker: {error}.")
             if future.status != "finished":
                 future.result()  # raises what went wrong, without waiting for the others
 

@@ -86,12 +86,12 @@ class Parcel:
                 f"A worker has cgrna {edition()}, and this machine has {self._sender}. "
                 "Install the same one on both, and restart the workers."
             )
-        threadpool_limits(1)  # for good, as tasks overlap in time; sums then round as in a local run
         try:
             checked_device(self._device)
         except InputError as error:
             raise ClusterError(f"On a worker: {error}") from None
         kind, (positional, named) = pickle.loads(self._recipe)
+        threadpool_limits(1)  # for good, as tasks overlap in time; sums then round as in a local run
         return kind(*positional, **named)
 
     def advance(self, order: bytes) -> bytes:

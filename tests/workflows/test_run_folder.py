@@ -25,8 +25,6 @@ from cgrna.workflows.starts import input_start
 from tests.molecules import HAIRPIN
 from tests.processes import assert_same_frames, hurried, wait_for
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
-
 
 def run(out, **options):
     defaults = {"pairs": HAIRPIN[1], "steps": 6000, "replicas": 18, "frame_interval": 1500, "seed": 4}
