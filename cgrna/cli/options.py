@@ -37,6 +37,8 @@ HydrogenBonds = Annotated[Path | None, molecule("Your own list of hydrogen bonds
 Model = Annotated[str | None, molecule("tis (the usual one), hire-folding, hire, or a TOML file.", "NAME")]
 RestrainPairs = Annotated[bool, _about("Molecule", "Hold the base pairs with restraints.", "", "--restrain-pairs")]
 Restraints = Annotated[Path | None, molecule("Distance restraints, one to a line: G4 A26 5 8.", "FILE")]
+Saxs = Annotated[Path | None, molecule("Bias the model toward this SAXS curve. See also `refine`.", "FILE")]
+SaxsStrength = Annotated[float, molecule("Of --saxs at the start, in kcal/mol for each nucleotide.", "E")]
 Relax = Annotated[bool, Option("--relax", help="Minimise best.pdb under Amber OL3. Needs OpenMM.")]
 StabilityPs = Annotated[
     float, Option(help="With --relax: check the model in this much atomistic dynamics.", metavar="PS")

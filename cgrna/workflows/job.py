@@ -26,6 +26,7 @@ from cgrna.runs.cluster import ClusterError
 from cgrna.runs.control import Control, controlled, resume_command, thread_count
 from cgrna.runs.files import json_text, write_file
 from cgrna.runs.folder import RunFolder, begun, check_vacant, exclusive
+from cgrna.saxs.bias import saxs_score
 from cgrna.structure.load import load_molecule
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.prediction import with_predicted_pairs
@@ -34,6 +35,7 @@ from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
 from cgrna.units import BODY_TEMPERATURE
 from cgrna.workflows.result import Result
+from cgrna.workflows.saxs_target import steady_bias, target_curve
 
 LONGEST_TIMESTEP_FS = 50.0
 Outcome = TypeVar("Outcome", bound=Result)
@@ -49,6 +51,8 @@ class ModelOptions(TypedDict, total=False):
     model: str | Path | None
     restrain_pairs: bool
     restraints: str | Path | None
+    saxs: str | Path | None
+    saxs_strength: float
     terms: Sequence[Interactions]
     device: str
 
@@ -108,6 +112,8 @@ def read_request(
     if options.get("restraints") is not None:
         topology = Topology(molecule, force_field_from(recipe["force_field"]).mapping)
         recipe["restraints"] = read_restraints(options["restraints"], topology)
+    if options.get("saxs") is not None:
+        recipe["saxs"] = steady_bias(options["saxs"], model_of(molecule, recipe, ()), options.get("saxs_strength", 1.0))
     model = replace(model_of(molecule, recipe, options.get("terms", ())), device=device)
     return Request(str(source), options, name, recipe, model)
 
@@ -120,6 +126,8 @@ def model_of(molecule: Molecule, recipe: Mapping[str, Any], terms: Sequence[Inte
         model = model.with_terms([pair_restraints(model.topology)])
     if recipe["restraints"]:
         model = model.with_terms([distance_restraints(model.topology, recipe["restraints"])])
+    if bias := recipe.get("saxs"):
+        model = model.with_terms([saxs_score(model.topology, target_curve(bias)).term(bias["k"])])
     return model.with_terms(terms)
 
 

@@ -17,6 +17,7 @@ from cgrna.sampling.relax import relax as relaxed
 from cgrna.saxs.bias import LARGEST_Q, saxs_score
 from cgrna.structure.load import load_molecule
 from cgrna.structure.molecule import Molecule
+from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.units import parse_salt, parse_temperature
 from cgrna.workflows.best_model import check_relax_options
 from cgrna.workflows.job import Job, RunOptions, new_job, read_request, whole_number
@@ -30,9 +31,9 @@ MOST_STARTS, MOST_CYCLES = 4096, 1000
 
 def _reference(path: str | Path, molecule: Molecule, chain: str | None) -> dict[str, Any]:
     """What the comparison needs of the reference, so that the run folder does not depend on its file."""
-    reference = load_molecule(path)
+    reference = load_molecule(path, assemble=atoms_or_beads)
     if chain and len(reference) != len(molecule):
-        reference = load_molecule(path, chain=chain)
+        reference = load_molecule(path, chain=chain, assemble=atoms_or_beads)
     if not reference.has_atoms or reference.sequence.replace("&", "") != molecule.sequence.replace("&", ""):
         raise InputError(
             f"--reference must be a structure with the input's sequence, {molecule.sequence}, but {path} has "

@@ -15,19 +15,21 @@ from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
 from cgrna.energy.model import Model
 from cgrna.energy.term import per_replica
+from cgrna.errors import InputError
 from cgrna.runs.files import plain
 from cgrna.sampling.minimisers import minimise
 from cgrna.saxs.beads import bead_scatterers
-from cgrna.saxs.bias import SaxsScore, saxs_score
+from cgrna.saxs.bias import LARGEST_Q, SaxsScore, saxs_score
 from cgrna.saxs.curve import Curve
 from cgrna.saxs.data_files import read_curve, within
 from cgrna.saxs.fit import without_shell
 from cgrna.saxs.profile import profile_of
 from cgrna.units import BODY_TEMPERATURE
-from cgrna.workflows.starts import lone_block
+from cgrna.workflows.starts import input_structure, lone_block
 
 # For the rough fit that gives a conformation the size of the data: a bias that overrules the force field.
 SIZING_ENERGY, SIZING_ITERATIONS = 500.0, 60  # kcal/mol
+LEAST_CHI = 100  # times the floor; scaled to an input that already fits, the bias would be too stiff for dynamics
 
 
 def chi_of(model: Model, score: SaxsScore, positions: np.ndarray) -> float:
@@ -55,9 +57,19 @@ def read_target(
     if hydration:
         rough = without_shell(curve, profile_of(bead_scatterers(topology, start), curve.q))
         bare = without_shell(curve, profile_of(bead_scatterers(topology, _sized(model, rough, start)), curve.q))
-    score = saxs_score(topology, bare)
+    saxs_score(topology, bare)  # which refuses what it cannot score
     kept = {"q": curve.q, "intensity": curve.intensity, "errors": curve.errors, "notes": curve.notes}
-    return plain(kept | {"bare": bare.intensity, "k": score.automatic_k(np.array(chi_of(model, score, start)))})
+    return plain(kept | {"bare": bare.intensity})
+
+
+def steady_bias(path: str | Path, model: Model, strength: float) -> dict[str, Any]:
+    """A target with a fixed K_SAXS, `k`, under which the input starts at `strength` kcal/mol for each nucleotide."""
+    if not 0 < strength <= 100:
+        raise InputError(f"--saxs-strength must be above 0 and at most 100, but is {strength:g}.")
+    start = input_structure(model)
+    target = read_target(path, model, start, True, None, (0, LARGEST_Q))
+    score = saxs_score(model.topology, target_curve(target))
+    return target | {"k": strength * len(model.molecule) / max(chi_of(model, score, start), LEAST_CHI * score.floor)}
 
 
 def target_curve(target: Mapping[str, Any], intensity: str = "bare") -> Curve:

@@ -62,6 +62,16 @@ def test_the_control_does_not_depend_on_the_data(sample, tmp_path):
     assert np.array_equal(*(RunFolder(run.folder).frames()["positions"] for run in runs))
 
 
+def test_the_bias_is_an_option_of_dynamics_and_is_kept_without_its_file(sample, tmp_path):
+    shutil.copy(sample[1], tmp_path / "curve.dat")
+    options = {"model": "hire-folding", "seed": 1, "frame_interval": 500}
+    cgrna.run(SEQUENCE, steps=500, saxs=tmp_path / "curve.dat", saxs_strength=3, out=tmp_path / "run", **options)
+    (tmp_path / "curve.dat").unlink()
+    biased, free = cgrna.resume(tmp_path / "run", steps=6000), cgrna.run(SEQUENCE, steps=6000, **options)
+    native = cgrna.run(sample[0], steps=10, **options).rg_A.mean()
+    assert abs(biased.rg_A[-4:].mean() - native) < 1 < free.rg_A[-4:].mean() - native
+
+
 def test_a_reference_of_another_sequence_is_refused_before_anything_is_written(sample, tmp_path):
     with pytest.raises(cgrna.InputError, match="with the input's sequence"):
         cgrna.refine("GGCGCAAGCC", data=sample[1], reference=sample[0], out=tmp_path / "out")

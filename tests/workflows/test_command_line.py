@@ -93,7 +93,7 @@ def test_each_command_has_the_defaults_of_its_python_function(command):
     compared = 0
     for name, each in typer.main.get_command(app).commands.items():
         defaults = {option.name: option.default for option in each.params if not option.required}
-        for parameter in inspect.signature(getattr(cgrna, name)).parameters.values():
+        for parameter in inspect.signature(getattr(cgrna, name.replace("saxs", "scattering"))).parameters.values():
             if parameter.name in defaults:
                 assert (defaults[parameter.name] or None) == (parameter.default or None), (name, parameter.name)
                 compared += 1

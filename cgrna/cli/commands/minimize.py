@@ -22,6 +22,7 @@ def minimize(
     pairs: opt.Pairs = None, chain: opt.Chain = None, five_prime: opt.FivePrime = None,
     hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
     restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
+    saxs: opt.Saxs = None, saxs_strength: opt.SaxsStrength = 1.0,
     seed: opt.Seed = None, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
     """Take a structure to a nearby minimum of its energy."""

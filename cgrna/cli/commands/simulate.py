@@ -31,6 +31,7 @@ def fold(
     pairs: opt.Pairs = None, chain: opt.Chain = None, five_prime: opt.FivePrime = None,
     hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
     restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
+    saxs: opt.Saxs = None, saxs_strength: opt.SaxsStrength = 1.0,
     frame_interval: opt.FrameInterval = None, timestep_fs: opt.Timestep = None,
     seed: opt.Seed = None, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
@@ -75,6 +76,7 @@ def run(
     pairs: opt.Pairs = None, chain: opt.Chain = None, five_prime: opt.FivePrime = None,
     hydrogen_bonds: opt.HydrogenBonds = None, model: opt.Model = None,
     restrain_pairs: opt.RestrainPairs = False, restraints: opt.Restraints = None,
+    saxs: opt.Saxs = None, saxs_strength: opt.SaxsStrength = 1.0,
     frame_interval: opt.FrameInterval = None, timestep_fs: opt.Timestep = None,
     seed: opt.Seed = None, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
 ) -> None:  # fmt: skip
@@ -85,7 +87,7 @@ def run(
 @app.command(rich_help_panel="Simulate")
 def resume(
     folder: opt.Folder,
-    steps: Annotated[int | None, typer.Option(help="For run and fold: a new total length.", metavar="N")] = None,
+    steps: Annotated[int | None, typer.Option(help="A new total length, for a run that has steps.", metavar="N")] = None,
     tm_error: Annotated[float | None, typer.Option(help="For melt: a new accuracy.", metavar="DEGREES")] = None,
     max_time: Annotated[str | None, typer.Option(help="For melt: a new total time.", metavar="TIME")] = None,
     as_json: opt.Json = False, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
