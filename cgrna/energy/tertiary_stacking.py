@@ -6,6 +6,7 @@ Denesyuk and Thirumalai, Nat. Chem. 7, 793 (2015); Nguyen, Hori and Thirumalai, 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,8 @@ def tertiary_stacks(
     """Each has the form of a hydrogen bond between the two bases, with the geometry of the input structure."""
     ends = ([topology.find(i, BASE_SITE) for i in pair] for pair in tertiary_stacked(topology.molecule))
     rows = np.array([first + second for first, second in ends if first and second], dtype=int).reshape(-1, 6)
-    geometry = np.zeros((0, 6)) if topology.native is None else measure(rows, topology.native)
+    measured = np.zeros((0, 6)) if topology.native is None else measure(rows, topology.native)
+    geometry: dict[str, Any] = dict(zip(GEOMETRY, measured.T, strict=True))
     if len(rows):
         names = [
             "/".join(topology.molecule.label(topology.beads[bead].nucleotide) for bead in row[::3]) for row in rows
@@ -57,7 +59,7 @@ def tertiary_stacks(
     return hydrogen_bond.over(
         rows,
         depth=np.full(len(rows), depth),
-        **dict(zip(GEOMETRY, geometry.T, strict=True)),
+        **geometry,
         k_r=k_r,
         k_theta=k_theta,
         k_psi=k_psi,

@@ -47,7 +47,11 @@ def _anchored(beads: np.ndarray) -> np.ndarray:
 def _weighted_sum(beads: np.ndarray, weights: np.ndarray) -> list[TupleInteractions]:
     """The three components of the sum of weight times position."""
     rows = _anchored(beads)
-    return [projection.over(rows, **dict.fromkeys("xyz", 0.0) | {axis: weights}) for axis in "xyz"]
+    return [
+        projection.over(rows, x=weights, y=0.0, z=0.0),
+        projection.over(rows, x=0.0, y=weights, z=0.0),
+        projection.over(rows, x=0.0, y=0.0, z=weights),
+    ]
 
 
 @collective_term

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Label = Callable[[str], str]
 Places = Sequence[Mapping[str, float]]  # of the basins, in order
+DEEPEST = 15  # kT; the colours of a map end here
 MOST_POINTS = 3000  # of one walker's path
 
 
@@ -39,7 +40,7 @@ def profile_plot(profiles: Mapping[str, Surface], basins: Places, label: Label, 
         panel.plot(points, energy, ":", color="C0", linewidth=1)
         panel.plot(points, np.where(known, energy, np.nan), color="C0", marker="." if len(points) < 20 else "")
         panel.fill_between(points, energy - profile.error, energy + profile.error, color="C0", alpha=0.25, linewidth=0)
-        panel.set_xlabel(label(name))
+        panel.set(xlabel=label(name), ylim=(-0.05 * (np.nanmax(energy) or 1), None))
         for number, place in enumerate(basins, start=1):
             if list(place) == [name]:
                 _number(panel, number, place[name], energy[profile.axes[0].nearest(np.array(place[name]))])
@@ -58,7 +59,7 @@ def map_plot(surface: Surface, basins: Places, label: Label, unit: str) -> Figur
     figure, axes = panels(1, len(shown), height=3.6 if len(shown) > 1 else 5.5, sharex=True, sharey=True)
     x, y = surface.axes
     for panel, (title, (values, colours)) in zip(axes, shown.items(), strict=True):
-        top = max(float(np.nanpercentile(_finite(values), 98)), 1e-9)
+        top = np.clip(np.nanpercentile(_finite(values), 98), 1e-9, DEEPEST * surface.kT)
         mesh = panel.pcolormesh(x.points, y.points, _finite(values).T, cmap=colours, vmin=0, vmax=top)
         figure.colorbar(mesh, ax=panel, label=f"{title} ({unit})", extend="max")
         panel.set_xlabel(label(x.name))
@@ -89,7 +90,8 @@ def convergence_plot(
         right.plot(times, errors, ".-", label="largest error")
     right.axhline(last.kT, color="0.6", linestyle=":", label="kT")
     right.set(xlabel=label("time"), ylabel=unit, ylim=(0, None))
-    right.legend(frameon=False)
+    right.locator_params(axis="x", nbins=5)
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 

@@ -119,7 +119,7 @@ def metad(
     cv: Named = "qtc",
     temperature: str | float = "37C",
     salt: str | float = "150mM",
-    steps: int = 2_400_000,
+    steps: int = 1_200_000,
     runs: int = 4,
     hold_helices: bool = False,
     regions: str | Path | None = None,
@@ -195,7 +195,8 @@ def continue_metad(job: Job) -> MetadResult:
 def _method(settings: dict[str, Any]) -> Hills | Umbrellas:
     if settings["umbrella"] is None:
         return Hills(settings["widths"], settings["height_kcal_mol"], settings["bias_factor"])
-    centres, spacing = np.linspace(*settings["umbrella"], WALKERS, retstep=True)
+    low, high = settings["umbrella"]
+    centres, spacing = np.linspace(low, high, WALKERS, retstep=True)
     stiffness = 2 * BOLTZMANN * settings["temperature_K"] / spacing**2  # a window then spreads over half a spacing
     return Umbrellas(centres.tolist(), float(stiffness), settings["native"][settings["cv"][0]])
 

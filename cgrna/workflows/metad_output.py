@@ -138,7 +138,9 @@ def _notes(job: Job, variables: Variables) -> list[str]:
         )
         for name, ends in job.settings["walls"].items()
     ]
-    notes = [f"The free energies are those within these walls: {', '.join(walls)}."] if walls else []
+    notes = (
+        [f"The free energies are those within these walls, and depend on them: {', '.join(walls)}."] if walls else []
+    )
     if job.settings["hold_helices"]:
         notes.append("The helices were held by restraints, which the free energies include. Pseudoknots were free.")
     if variables.q_is_qall and "q" in job.settings["cv"]:

@@ -26,6 +26,7 @@ HELICES = "helices"  # the share of the helices' pairs that is formed, which is 
 FRACTION_WIDTH, DISTANCE_WIDTH, MEAN_WIDTH = 0.02, 0.5, 0.3  # of a hill; the last two in Å
 WALL_ENERGY = 0.2  # kcal/mol at one width beyond a wall
 RMSD_WALL = 30.0  # Å, as in the paper
+FAR = 1e9  # beyond any variable's values
 _RESERVED = {"qtc", "q", "qall", "dmean", "rmsd", "rg", HELICES, "time", "walker", "height", "biasf", "error"}
 _NAME = re.compile(r"(?!sigma_|der_)[A-Za-z][A-Za-z0-9_]{0,29}")
 
@@ -48,7 +49,7 @@ def numbers(text: str, count: int, option: str, example: str) -> list[float | No
         found = [float(part) if part.strip() else None for part in text.split(":")]
     except ValueError:
         found = []
-    if len(found) != count or not all(number is None or abs(number) < 1e9 for number in found):
+    if len(found) != count or not all(number is None or abs(number) < FAR for number in found):
         raise InputError(f"Cannot read {text!r} in {option}. Write it like {example}.")
     return found
 
@@ -161,9 +162,16 @@ class Variables:
             width = dict(zip(settings["cv"], settings["widths"], strict=True)).get(name, self[name].width)
             if width is None:
                 raise InputError(f"A wall on {name} takes its stiffness from the hills' width. Bias {name} as well.")
-            bounds = {"lower": -1e9 if lower is None else lower, "upper": 1e9 if upper is None else upper}
-            options: dict[str, Any] = {"k": WALL_ENERGY / width**2, "name": f"wall on {name}", "slow": is_slow(term)}
-            added.append(variables.variable_restraint.of(term, **bounds, **options))
+            added.append(
+                variables.variable_restraint.of(
+                    term,
+                    lower=-FAR if lower is None else lower,
+                    upper=FAR if upper is None else upper,
+                    k=WALL_ENERGY / width**2,
+                    name=f"wall on {name}",
+                    slow=is_slow(term),
+                )
+            )
         if settings["hold_helices"]:
             if not (helices := nested_stems(model.molecule)):
                 raise InputError("--hold-helices needs a helix of two pairs or more. Give the pairs with --pairs.")

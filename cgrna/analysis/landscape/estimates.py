@@ -78,7 +78,7 @@ class Estimator:
 
     def _binned(self, names: tuple[str, ...]) -> tuple[Axis, ...]:
         kept = [np.concatenate([run.values[name][run.part(self.skipped)] for run in self.runs]) for name in names]
-        bins = self._bins or int(np.clip((len(kept[0]) / len(self.runs)) ** (1 / (1 + len(names))), *BINS))
+        bins = self._bins or int(np.clip(len(kept[0]) ** (1 / (1 + len(names))), *BINS))
         both = zip(names, kept, strict=True)
         return tuple(Axis.of_bins(name, values, bins, self.periods.get(name)) for name, values in both)
 

@@ -159,7 +159,8 @@ def read_surface(path: Path, names: Sequence[str]) -> tuple[tuple[Axis, ...], np
         if len(points) < 2 or not np.isfinite(points).all() or np.ptp(np.diff(points)) > 0.01 * np.diff(points).min():
             raise InputError(f"The values of {name} in {path} are not evenly spaced. Give a whole fes.dat file.")
         bounds = table.bounds(name) if table.constants.get(f"periodic_{name}") == "true" else None
-        axes.append(Axis.spanning(name, *(bounds or (points[0], points[-1])), len(points), bounds is not None))
+        low, high = bounds or (points[0], points[-1])
+        axes.append(Axis.spanning(name, low, high, len(points), bounds is not None))
     cells = tuple(axis.nearest(table.columns[axis.name]) for axis in axes)
     values = np.full(shape_of(axes), np.nan)
     values[cells] = table.columns[fields[len(names)]]
