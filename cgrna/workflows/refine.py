@@ -60,7 +60,7 @@ def refine(
     q_unit: str | None = None,
     q_min: float = 0.0,
     q_max: float = LARGEST_Q,
-    temperature: str | float = 300.0,
+    temperature: str | float = "300K",
     salt: str | float = "150mM",
     relax: bool = False,
     stability_ps: float = 0.0,

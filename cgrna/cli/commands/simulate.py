@@ -87,7 +87,7 @@ def run(
 @app.command(rich_help_panel="Simulate")
 def resume(
     folder: opt.Folder,
-    steps: Annotated[int | None, typer.Option(help="A new total length, for a run that has steps.", metavar="N")] = None,
+    steps: Annotated[int | None, typer.Option(help="A new total length, in steps.", metavar="N")] = None,
     tm_error: Annotated[float | None, typer.Option(help="For melt: a new accuracy.", metavar="DEGREES")] = None,
     max_time: Annotated[str | None, typer.Option(help="For melt: a new total time.", metavar="TIME")] = None,
     as_json: opt.Json = False, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
