@@ -1,6 +1,7 @@
-"""Fold hairpins from their sequences alone, with default settings, and compare best.pdb with the entry.
+"""Fold hairpins from their sequences alone, and compare best.pdb with the entry.
 
 None of them was used to calibrate hire-folding. The RMSD is over heavy atoms, against the first model.
+The two tetraloops have the default settings. The longer hairpins have 16 trajectories, to halve the wait.
 Name entries to run only those.
 """
 
@@ -18,7 +19,8 @@ print("entry | nt | native and predicted pairs | native pairs found | other pair
 for native in [load_molecule(structure(name)) for name in ("2koc.pdb", "1zih.pdb")] + kept_out():
     if native.name not in (sys.argv[1:] or [native.name]):
         continue
-    result = cgrna("fold", native.sequence, "--seed", 1, read=lambda out: {"best": load_molecule(out / "best.pdb")})
+    options = ["--seed", 1] + ["--replicas", 16] * (len(native) >= 20)
+    result = cgrna("fold", native.sequence, *options, read=lambda out: {"best": load_molecule(out / "best.pdb")})
     both = zip(result["best"].nucleotides, native.nucleotides, strict=True)
     atoms = np.array([(a.atoms[name], b.atoms[name]) for a, b in both for name in a.atoms if name in b.atoms])
     predicted = set(load_molecule(native.sequence, pairs=result["dot_bracket"]).canonical_pairs)
