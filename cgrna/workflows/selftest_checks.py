@@ -30,7 +30,7 @@ from cgrna.workflows.starts import input_structure
 
 HAIRPIN = "GGACUUCGGUCC", "((((....))))"
 TEMPERATURE, SALT = 330.0, 0.15
-# Of the sum of the terms' sizes, and of the largest force. Rounding alone stays ten times below.
+# Of the sum of the terms' sizes, and of the largest force. Rounding alone stays several times below.
 TOLERANCES = {"float32": 5e-5, "float64": 1e-10}
 SHORT_STEPS = 40  # rounding errors have not yet grown, and a different noise or force would show
 LARGEST_DRIFT = 5e-3  # Å
