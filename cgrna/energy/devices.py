@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -36,20 +36,21 @@ class BackEnd:
     describe: Callable[[], str]
 
 
-class _CpuProgram:
-    def __init__(
-        self, calls: Sequence[Call], clock: np.ndarray, alarm: np.ndarray, before: Sequence[Call], after: Sequence[Call]
-    ) -> None:
-        self._steps = Program(calls, clock, alarm)
-        self._before, self._after = (Program(once, clock, alarm) if once else None for once in (before, after))
+class _Framed(NamedTuple):
+    before: Program
+    steps: Program
+    after: Program
 
     def run(self, steps: int = 1) -> bool:
-        once = min(1, steps)
-        return (
-            (self._before is None or self._before.run(once))
-            and self._steps.run(steps)
-            and (self._after is None or self._after.run(once))
-        )
+        return self.before.run(min(1, steps)) and self.steps.run(steps) and self.after.run(min(1, steps))
+
+
+def _cpu_program(
+    calls: Sequence[Call], clock: np.ndarray, alarm: np.ndarray, before: Sequence[Call], after: Sequence[Call]
+) -> Runnable:
+    if before or after:
+        return _Framed(*(Program(each, clock, alarm) for each in (before, calls, after)))
+    return Program(calls, clock, alarm)
 
 
 def _cpu_layout(replicas: int, dtype: str) -> Layout:
@@ -57,7 +58,7 @@ def _cpu_layout(replicas: int, dtype: str) -> Layout:
 
 
 _BACK_ENDS = {
-    "cpu": BackEnd(_CpuProgram, _cpu_layout, LANES, lambda: "one CPU core"),
+    "cpu": BackEnd(_cpu_program, _cpu_layout, LANES, lambda: "one CPU core"),
     "gpu": BackEnd(CudaProgram, ReplicaLayout, 1024, lambda: current_card().name),
 }
 
