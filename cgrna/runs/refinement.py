@@ -26,6 +26,7 @@ FEWEST_FAMILIES = 4  # no first start supplies more than its share of the surviv
 PATIENCE = 2  # cycles without a gain, after which the search ends
 CHI_GAIN, MERIT_GAIN = 0.1, 3.0  # a share, and kcal/mol; less is noise
 INHERITED = 0.4  # the share of a merit that is the parent's, which averages out some of its noise
+WIDEST_BLOCK = 64  # starts, on a GPU: each reads the guides of all the others in its block
 NUMBERS_PER_CYCLE = 2**16  # each start of each cycle has a number of its own, which seeds its noise
 
 
@@ -117,7 +118,10 @@ class Refinement:
     def _run_cycle(self, brood: _Brood, done: int, work_left: int) -> None:
         """From the start numbered `done` on. `work_left` is the most starts that later cycles may hold."""
         cycle, control, began = len(self.outcomes), self._control, self._control.clock()
-        waiting = [block for block in deal(range(len(brood.wanted)), self._device) if block.start >= done]
+        firsts = range(done, len(brood.wanted), WIDEST_BLOCK)
+        waiting = [
+            block for first in firsts for block in deal(range(len(brood.wanted))[first:][:WIDEST_BLOCK], self._device)
+        ]
         while waiting:
             wave, waiting = waiting[: control.room()], waiting[control.room() :]
             pieces = [
