@@ -44,9 +44,9 @@ def plumed_surfaces():
 
 
 def hairpin():
-    given = {"source": L8[0], "pairs": L8[2], "five_prime": L8[4], "salt": "111mM", "seed": 1, "threads": 1}
+    given = {"source": L8[0], "pairs": L8[2], "five_prime": L8[4], "salt": "111mM", "threads": 1}
     began = time.process_time()
-    result = metad(**given, cv="qall", steps=1_200_000)
+    result = metad(**given, cv="qall", seed=2)
     pairs = result.profiles["helices"]
     dg, error = pairs.difference(pairs.axes[0].points > 0.49, pairs.axes[0].points < 0.01)  # as melt counts them
     print(
@@ -55,7 +55,7 @@ def hairpin():
         flush=True,
     )
     began = time.process_time()
-    result = melt(**given)
+    result = melt(**given, seed=1)
     [at] = result.summary()["conditions"]
     print(
         f"L8 at 37 C by melt: dG {at['dg37_populations_kcal_mol']:.2f} ± {at['dg37_populations_error_kcal_mol']:.2f} "

@@ -22,7 +22,7 @@ REGIONS = ["d1", "d2", "d3", "d4"]
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", default=["salts", "variables"])
 parser.add_argument("--folder", type=Path, default=Path(tempfile.gettempdir()) / "cgrna-riboswitch")
-parser.add_argument("--steps", type=int, default=1_200_000, help="of each of the four runs at a salt")
+parser.add_argument("--steps", type=int, default=480_000, help="of each of the four runs at a salt")
 parser.add_argument("--comparison-steps", type=int, default=240_000, help="of the one run for each variable")
 parser.add_argument("--threads", type=int)
 arguments = parser.parse_args()

@@ -119,7 +119,7 @@ def metad(
     cv: Named = "qtc",
     temperature: str | float = "37C",
     salt: str | float = "150mM",
-    steps: int = 1_200_000,
+    steps: int = 2_400_000,
     runs: int = 4,
     hold_helices: bool = False,
     regions: str | Path | None = None,

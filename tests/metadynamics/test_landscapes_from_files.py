@@ -100,12 +100,15 @@ def test_a_round_trip_needs_both_ends_and_one_walker():
 
 
 @pytest.mark.parametrize(
-    ("fault", "doubt"), [(None, None), ("runs", "uncertain"), ("time", "later frames"), ("region", "d1 opened 4")]
+    ("fault", "doubt"),
+    [(None, None), ("runs", "uncertain"), ("time", "later frames"), ("end", "later frames"), ("region", "d1 opened 4")],
 )
 def test_each_kind_of_fault_denies_convergence(fault, doubt):
     times, runs = np.linspace(0, 1, 8000), []
     for number, x in enumerate(np.random.default_rng(0).random((4, 8000))):
-        tilt = {"runs": 12 * (number - 1.5), "time": 3 * (times > 0.625)}.get(fault, 0)
+        tilt = {"runs": 12 * (number - 1.5), "time": 3 * (times > 0.625), "end": 2 * (times > 0.625) * (x > 0.9)}.get(
+            fault, 0
+        )
         region = np.where(times > 0.1, 20.0, 5.0) if fault == "region" else 5 + 15 * x
         runs.append(BiasedRun(times, np.zeros(8000), {"x": x, "d1": region}, tilt * x, None))
     doubts = Evidence(Estimator(runs, ["x"], {}, 1.0, bins=20), {"d1": (8, 17)}).doubts("kT")

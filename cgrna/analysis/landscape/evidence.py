@@ -15,7 +15,8 @@ from cgrna.analysis.landscape.surfaces import Surface
 END_SHARE = 0.2  # of a variable's range, at either end
 LEAST_ROUND_TRIPS = 5  # for each run, after its skipped part
 LARGEST_ERROR = 1.0  # kT
-LARGEST_DRIFT = 0.5  # kT, as a root mean square
+LARGEST_DRIFT = 1.0  # kT
+SECTIONS = 8
 DEEP_BIAS = 10.0  # kT
 WELL_VISITED = 0.2  # of the mean number of frames in a bin
 STAGES = 8
@@ -60,10 +61,17 @@ def still_filling(hills: HillHistory) -> bool:
     return bool(late > 1.001 * hills.heights[0] * max(0.5, math.exp(-DEEP_BIAS / (hills.bias_factor - 1))))
 
 
-def distance_between(first: Surface, second: Surface, cells: np.ndarray) -> float:
-    """The root mean square difference over some cells, apart from a constant. Infinite if one lacks any of them."""
-    both = np.array([first.free_energy[cells], second.free_energy[cells]])
-    return float((both[0] - both[1]).std()) if np.isfinite(both).all() else math.inf
+def largest_shift(earlier: Surface, later: Surface) -> float:
+    """The largest change in the free energy between any two sections of a profile, which hold equally many frames.
+
+    Sections have little noise, and yet a narrow state that holds many frames is one of its own. Infinite if one of
+    the profiles lacks a section.
+    """
+    visits = earlier.visits + later.visits
+    section = (SECTIONS * (visits.cumsum() - visits / 2) / visits.sum()).astype(int).clip(max=SECTIONS - 1)
+    held = np.bincount(section, visits) > 0
+    before, after = (np.bincount(section, profile.shares.sum(axis=0))[held] for profile in (earlier, later))
+    return earlier.kT * float(np.ptp(np.log(after / before))) if before.all() and after.all() else math.inf
 
 
 class Evidence:
@@ -81,10 +89,8 @@ class Evidence:
         self.travel = {name: self._travel(name, profiles.get(name)) for name in dict.fromkeys([*biased, *ends])}
         self.largest_error = float(np.max([profiles[name].error[self.cells[name]].max() for name in biased]))
         self.drift = max(
-            distance_between(
-                estimator.surface([name], estimator.skipped, middle), estimator.surface([name], middle), at
-            )
-            for name, at in self.cells.items()
+            largest_shift(estimator.surface([name], estimator.skipped, middle), estimator.surface([name], middle))
+            for name in biased
         )
 
     def _travel(self, name: str, profile: Surface | None) -> Travel:

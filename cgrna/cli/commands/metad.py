@@ -23,7 +23,7 @@ def metad(
         str,
         Option(help="One or two of qtc, q, qall, dmean, rmsd, rg, d1, ... or ends=1-2~19-20.", metavar="NAME,..."),
     ] = "qtc",
-    temperature: opt.Temperature = "37C", salt: opt.Salt = "150mM", steps: opt.Steps = 1_200_000,
+    temperature: opt.Temperature = "37C", salt: opt.Salt = "150mM", steps: opt.Steps = 2_400_000,
     runs: Annotated[int, Option(help="Independent runs of 16 walkers. Each keeps one core busy.", metavar="N")] = 4,
     hold_helices: Annotated[
         bool, Option("--hold-helices", help="Restrain the secondary structure, but not pseudoknots.")
