@@ -57,10 +57,11 @@ class Needs:
             raise InputError(f"This run would {shortage}. {self.cure}")
         self.announce(path, "This run will")
 
-    def announce(self, path: Path, opening: str) -> None:
+    def announce(self, path: Path, opening: str, least: float = WORTH_SAYING) -> None:
+        """Say if it would not fit, or needs over `least` bytes."""
         if shortage := self._shortage(path):
             logging.getLogger("cgrna").warning(f"{opening} {shortage}. {self.cure}")
-        elif max(self.disk, self.memory) > WORTH_SAYING:
+        elif max(self.disk, self.memory) > least:
             sizes = f"write about {self.disk / 1e9:.1f} GB and need about {self.memory / 1e9:.1f} GB of memory"
             logging.getLogger("cgrna").warning(f"{opening} {sizes}.")
 

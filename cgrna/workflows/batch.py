@@ -60,8 +60,8 @@ class _Errand(Stateless):
                 copy.write_bytes(self._files[name])
 
             def tidied(content: bytes) -> bytes:
-                for copy in copies.values():
-                    content = content.replace(f"{copy.parent}/".encode(), b"")
+                for folder in (*(copy.parent for copy in copies.values()), scratch):
+                    content = content.replace(f"{folder}/".encode(), b"")
                 return content
 
             arguments, out = self._arguments | copies, Path(scratch, "out")
@@ -246,13 +246,15 @@ def _run(
         resumable(out),
     ):
         path, command = Path(place), record["command"]
-        batch, began, ended = _Batch(path, command, options, cluster), control.clock(), []
+        batch, began = _Batch(path, command, options, cluster), control.clock()
+        ended: list[Exception | None] = []
         unfinished = [key for key in entries if not batch.is_finished(key)]
 
         def attempt(key: str, own: Control) -> Exception | None:
             error = batch.attempt(key, entries[key], own)
-            ended.append(key)
-            left = (control.clock() - began) * (len(unfinished) / len(ended) - 1)
+            ended.append(error)
+            finished = ended.count(None)  # a failure takes no time, so it says nothing of the time left
+            left = (control.clock() - began) * (len(unfinished) - len(ended)) / finished if finished else None
             control.show(f"{len(ended)} of {len(unfinished)} inputs", len(ended) / len(unfinished), left)
             return error
 

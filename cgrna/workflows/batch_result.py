@@ -26,9 +26,9 @@ HEADLINES = {
     "minimize": ["energy_initial", "energy_final", "rmsd_A"],
     "saxs": ["rg_A", "chi2"],
     "refine": ["chi_initial", "chi_final"],
-    "enm": ["nucleotides", "shape_pearson"],
-    "analyze": ["frames", "nucleotides"],
-    "metad": ["round_trips"],
+    "enm": ["mean_neighbours", "b_factor_pearson", "shape_pearson"],
+    "analyze": ["frames", "rmsd_A", "rg_A"],
+    "metad": ["round_trips", "helix_pair_fraction"],
     "titrate": ["concentration_M", "mean_in_region"],
 }
 

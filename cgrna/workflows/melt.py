@@ -100,7 +100,7 @@ def _check_needs(model: Model, settings: dict[str, Any], options: RunOptions) ->
     pairs = NativePairs(model)
     size = frames * (6 + 4 * (len(grid_of(settings)) + len(pairs.stems)) + len(pairs.pairs))
     needs = Needs(size * (1 + len(settings["mutants"])), walkers + 3 * size, "A shorter --max-time needs less.")
-    needs.announce(path, "If it runs until --max-time, this melt will")
+    needs.announce(path, "If it runs until --max-time, this melt will", least=10e9)
 
 
 def melt(
@@ -189,7 +189,8 @@ def _mutant_path(folder: RunFolder, number: int) -> Path:
 def _melt_mutant(job: Job, number: int, control: Control) -> MeltResult:
     """A mutant is a run of its own inside the wild type's folder, with the same goals."""
     path, mutations = _mutant_path(job.folder, number), job.settings["mutants"][number - 1]
-    settings = job.settings | {"mutants": [], "experiment": None, "seed": job.settings["seed"] + 1000 * number}
+    changes: dict[str, Any] = {"mutants": [], "experiment": None, "seed": job.settings["seed"] + 1000 * number}
+    settings = job.settings | changes
     with exclusive(path):
         if not (path / "run.json").is_file():
             RunFolder.create(path, mutated(job.model.molecule, mutations), job.folder.record | {"settings": settings})
