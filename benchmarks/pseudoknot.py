@@ -4,7 +4,7 @@ from benchmarks.common import cgrna, estimate, structure, verdict
 
 TARGETS = {0.05: "measured 48 and 80", 1.0: "the paper's model 73 and 89, measured 73 and 95"}
 
-result = cgrna("melt", structure("1rnk.pdb"), "--salt", "50mM,1M", "--seed", 1)
+result = cgrna("melt", structure("1rnk.pdb"), "--salt", "50mM,1M", "--seed", 5)
 print(verdict(result), "; foldings of each stem:", [stem["foldings"] for stem in result["stems"]])
 for at in result["conditions"]:
     peaks = ", ".join(

@@ -11,3 +11,8 @@ class SimulationError(RuntimeError):
 
 class Interrupted(RuntimeError):
     """A run was asked to stop, and did so at a checkpoint."""
+
+
+def install_command(extra: str) -> str:
+    """cgrna is in no package index, so asking one for it by name could fetch a stranger's code."""
+    return f'`pip install ".[{extra}]"` in your clone of cgrna'

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from cgrna.errors import InputError, Interrupted, SimulationError
+from cgrna.errors import InputError, Interrupted, SimulationError, install_command
 from cgrna.sampling.portable import Portable
 
 SECONDS_TO_CONNECT = 10
@@ -144,7 +144,7 @@ def connected(cluster: Any, device: str) -> Iterator[Cluster]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--cluster needs Dask. Install it with: pip install "dask[distributed]"') from None
+        raise InputError(f"--cluster needs Dask. Install it with {install_command('dask')}.") from None
     if isinstance(cluster, Client):
         if cluster.status != "running" or cluster.asynchronous:
             raise InputError("The Dask client is closed or asynchronous. Make a new one with Client(address).")

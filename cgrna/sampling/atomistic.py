@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cgrna.errors import InputError, SimulationError
+from cgrna.errors import InputError, SimulationError, install_command
 from cgrna.structure.chemistry import PHOSPHATE_ATOMS
 from cgrna.structure.molecule import FivePrime, Molecule
 from cgrna.topology.backmap import with_own_pairs
@@ -38,8 +38,7 @@ def require_openmm() -> Any:
         import openmm.app
     except ImportError:
         raise InputError(
-            '--relax needs OpenMM, which is not installed. Add it with `pip install "cgrna[openmm]"`, '
-            'or with `pip install ".[openmm]"` in your clone of cgrna.'
+            f"--relax needs OpenMM, which is not installed. Add it with {install_command('openmm')}."
         ) from None
     return openmm
 

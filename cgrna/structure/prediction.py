@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from cgrna.errors import InputError
+from cgrna.errors import InputError, install_command
 from cgrna.structure.chemistry import canonical_kind, leaves_room_for_loop, standard_bonds
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.secondary import canonical_pairs_from, dot_bracket
 
 LONGEST_PREDICTED = 3000  # nucleotides; the time grows as the cube
 _LONGEST_QUOTED = 120
-_INSTALL = 'install ViennaRNA with `pip install ".[vienna]"` in your clone of cgrna'
+_INSTALL = f"install ViennaRNA with {install_command('vienna')}"
 
 
 class CannotPredict(InputError):

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from cgrna.errors import InputError
+from cgrna.errors import InputError, install_command
 from cgrna.structure.atom_table import AtomTable, read_models
 
 BINARY_SUFFIXES = (".xtc", ".trr", ".dcd", ".nc", ".ncdf", ".netcdf")
@@ -93,8 +93,7 @@ class BinaryTrajectory:
             import mdtraj
         except ImportError:
             raise InputError(
-                f'Reading {path.suffix} files needs mdtraj. Install it with `pip install "cgrna[trajectory]"`; '
-                'in a clone of cgrna, that is `pip install ".[trajectory]"`.'
+                f"Reading {path.suffix} files needs mdtraj. Install it with {install_command('trajectory')}."
             ) from None
         if not path.is_file():
             raise InputError(f"There is no file {path}. Check its name and folder.")

@@ -5,33 +5,29 @@ import pytest
 
 import cgrna
 from cgrna.energy.native_pairs import PossiblePairs
-from cgrna.report.atom_files import write_atoms
 from cgrna.runs.folder import RunFolder
 from cgrna.runs.refinement import has_settled, survivors
 from cgrna.sampling.stem_proposals import StemProposals
 from cgrna.structure.load import load_molecule
-from cgrna.topology.backmap import back_map
-from cgrna.workflows.starts import input_structure
+from examples import fold_and_refine as example
+from examples.fold_and_refine import PAIRS, SEQUENCE
 from tests.molecules import hire_model
 from tests.saxs.scattering_models import Q, coil, table
 
-SEQUENCE, PAIRS = "GGCACUUCGGUGCC", "(((((....)))))"
 SMALL = {"starts": 16, "cycles": 2, "cycle_steps": 4000, "seed": 1}
 
 
 @pytest.fixture(scope="module")
 def sample(tmp_path_factory):
-    """A hairpin's atoms, and the curve that they give."""
-    folder, model = tmp_path_factory.mktemp("sample"), hire_model(SEQUENCE, PAIRS, "hire-folding")
-    write_atoms(folder / "native.pdb", back_map(model.topology, input_structure(model)))
-    profile = cgrna.scattering(folder / "native.pdb", points=60)
-    (folder / "curve.dat").write_text(table(profile.q, profile.intensity))
-    return folder / "native.pdb", folder / "curve.dat"
+    """The example's hairpin as atoms, and the curve that they give."""
+    folder = tmp_path_factory.mktemp("sample")
+    assert example.fold(folder, steps=200_000, replicas=16, seed=1).dot_bracket == PAIRS
+    return folder / "folded/best.pdb", folder / "curve/profile.dat"
 
 
 @pytest.fixture(scope="module")
-def refined(sample, tmp_path_factory):
-    return cgrna.refine(SEQUENCE, data=sample[1], reference=sample[0], out=tmp_path_factory.mktemp("refined"), **SMALL)
+def refined(sample):
+    return example.refine(sample[0].parents[1], **SMALL)
 
 
 def test_a_sequence_folds_to_the_structure_behind_its_curve(refined, sample):

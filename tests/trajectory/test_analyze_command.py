@@ -174,7 +174,7 @@ def test_bad_input_is_refused_before_anything_is_written(files, tmp_path):
 def test_only_binary_formats_need_mdtraj(files, monkeypatch):
     monkeypatch.setitem(sys.modules, "mdtraj", None)
     assert analyze(files / "models.pdb", stride=7, beads="none").frames == 3
-    with pytest.raises(InputError, match=r'pip install "cgrna\[trajectory\]"'):
+    with pytest.raises(InputError, match=r'pip install "\.\[trajectory\]"'):
         analyze(files / "wrapped.xtc", topology=files / "top.pdb")
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import cgrna
 from cgrna.runs.folder import RunFolder
+from examples import melt_hairpin
 from tests.molecules import HAIRPIN
 
 SMALL = {"pairs": HAIRPIN[1], "five_prime": "triphosphate", "salt": "20mM,1M", "seed": 1}
@@ -30,10 +31,9 @@ def test_folding_times_are_the_first_passages_and_heat_prevents_folding():
     assert "no base pair" in hot.warnings[0]
 
 
-def test_l8_melts_where_the_paper_says():
+def test_l8_melts_where_the_paper_says(tmp_path):
     """At this accuracy the tolerance is three standard errors, since a seed's numbers differ between CPUs."""
-    options = {"pairs": "((((((........))))))", "five_prime": "triphosphate", "salt": 0.11}
-    result = cgrna.melt("GAAGCCAUUGCACCGGCUUC", **options, tm_error=0.7, seed=1)
+    result = melt_hairpin.melt(tmp_path, salt=0.11, tm_error=0.7, seed=1)
     [at] = result.conditions
     assert (result.converged, result.stopped_by, result.warnings) == (True, "accuracy", [])
     assert at.tm_error_C <= 0.7

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cgrna.errors import InputError, SimulationError
+from cgrna.errors import InputError, SimulationError, install_command
 
 ENTRY = "run_program"
 # Division to two units in the last place needs no branch. CuPy adds the card's architecture and -ftz=true.
@@ -19,8 +19,7 @@ OPTIONS = ("--std=c++17", "--prec-div=false")
 OLDEST_CAPABILITY = 70
 
 _INSTALL = (
-    "Install it with `pip install 'cgrna[cuda12]'` or `pip install 'cgrna[cuda13]'`, whichever matches the "
-    "CUDA version that `nvidia-smi` prints"
+    f"Install it with {install_command('cuda12')}, or with cuda13 if that is the CUDA version that `nvidia-smi` prints"
 )
 _OR_CPU = "or use --device cpu."
 _TRIAL = f'extern "C" __global__ void {ENTRY}(const char* given, char* taken, char* scratch) {{ *taken = *given; }}'
