@@ -45,22 +45,18 @@ def plumed_surfaces():
 
 def hairpin():
     given = {"source": L8[0], "pairs": L8[2], "five_prime": L8[4], "salt": "111mM", "threads": 1}
-    began = time.process_time()
-    result = metad(**given, cv="qall", seed=2)
-    pairs = result.profiles["helices"]
-    dg, error = pairs.difference(pairs.axes[0].points > 0.49, pairs.axes[0].points < 0.01)  # as melt counts them
-    print(
-        f"L8 at 37 C by metad on qall: dG {dg:.2f} ± {error:.2f} kcal/mol; {result.round_trips} round trips; "
-        f"converged: {result.converged}; {time.process_time() - began:.0f} CPU s",
-        flush=True,
-    )
-    began = time.process_time()
-    result = melt(**given, seed=1)
-    [at] = result.summary()["conditions"]
-    print(
-        f"L8 at 37 C by melt: dG {at['dg37_populations_kcal_mol']:.2f} ± {at['dg37_populations_error_kcal_mol']:.2f} "
-        f"kcal/mol; converged: {result.converged}; {time.process_time() - began:.0f} CPU s"
-    )
+    for factor in (5, 15):  # the usual one, and one at which the walkers lag behind the bias
+        result = metad(**given, cv="qall", bias_factor=factor, seed=2)
+        pairs = result.profiles["helices"]
+        dg, error = pairs.difference(pairs.axes[0].points > 0.49, pairs.axes[0].points < 0.01)  # as melt counts them
+        print(
+            f"L8 at 37 C by metad on qall, bias factor {factor}: dG {dg:.2f} ± {error:.2f} kcal/mol; "
+            f"{result.round_trips} round trips; converged: {result.converged}",
+            flush=True,
+        )
+    melts = [melt(**given, seed=seed).summary()["conditions"][0] for seed in (1, 2, 3)]
+    dg, errors = ([at[f"dg37_populations_{key}"] for at in melts] for key in ("kcal_mol", "error_kcal_mol"))
+    print(f"L8 at 37 C by three melts: dG {np.mean(dg):.2f} ± {np.linalg.norm(errors) / 3:.2f} kcal/mol")
 
 
 def cost(pace=480, rounds=25):

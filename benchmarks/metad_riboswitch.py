@@ -23,7 +23,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", default=["salts", "variables"])
 parser.add_argument("--folder", type=Path, default=Path(tempfile.gettempdir()) / "cgrna-riboswitch")
 parser.add_argument("--steps", type=int, default=480_000, help="of each of the four runs at a salt")
-parser.add_argument("--comparison-steps", type=int, default=240_000, help="of the one run for each variable")
+parser.add_argument("--comparison-steps", type=int, default=192_000, help="of the one run for each variable")
 parser.add_argument("--threads", type=int)
 arguments = parser.parse_args()
 
@@ -32,7 +32,9 @@ def result_of(name, steps, **options):
     out = arguments.folder / name
     if (out / "run.json").is_file():
         return resume(out, steps=steps, threads=arguments.threads)
-    return metad(structure("3iqr.pdb"), steps=steps, seed=1, threads=arguments.threads, out=out, **options)
+    return metad(
+        structure("3iqr.pdb"), steps=steps, bias_factor=15, seed=1, threads=arguments.threads, out=out, **options
+    )
 
 
 def reclosures(result):

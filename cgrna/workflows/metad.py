@@ -129,7 +129,7 @@ def metad(
     umbrella: str | None = None,
     width: str | float | Sequence[float] | None = None,
     height: float | None = None,
-    bias_factor: float = 15.0,
+    bias_factor: float = 5.0,
     pace: int = 480,
     frame_interval: int | None = None,
     **options: Unpack[RunOptions],

@@ -50,7 +50,7 @@ def metad(
     height: Annotated[
         float | None, opt.advanced("Of the first hills, in kcal/mol: 0.05, or 0.25 for two variables.", "H")
     ] = None,
-    bias_factor: Annotated[float, opt.advanced("Barriers shrink by this factor in the end.", "FACTOR")] = 15.0,
+    bias_factor: Annotated[float, opt.advanced("Barriers shrink by this factor in the end.", "FACTOR")] = 5.0,
     pace: Annotated[int, opt.advanced("Steps between hills.")] = 480,
     frame_interval: opt.FrameInterval = None, timestep_fs: opt.Timestep = None,
     seed: opt.Seed = None, threads: opt.Threads = None, cluster: opt.Cluster = None, device: opt.Device = "cpu",
