@@ -183,5 +183,6 @@ def begun(path: Path, molecule: Molecule, record: Mapping[str, Any]) -> Iterator
 
 
 def joined(parts: list[Arrays], axis: int = 0) -> Arrays:
-    """Arrays of the same name, concatenated."""
-    return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]} if parts else {}
+    """Arrays of the same name, concatenated. One that is recorded seldom need not be in every part."""
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {name: np.concatenate([part[name] for part in parts if name in part], axis) for name in names}

@@ -26,12 +26,6 @@ def _restore(runs: Sequence[Walkers], checkpoint: Arrays) -> None:
         run.restore({name.removeprefix(prefix): each for name, each in checkpoint.items() if name.startswith(prefix)})
 
 
-def _gathered(batches: list[Arrays]) -> Arrays:
-    """Batches in time, of which only some have positions."""
-    names = dict.fromkeys(name for batch in batches for name in batch)
-    return {name: np.concatenate([batch[name] for batch in batches if name in batch]) for name in names}
-
-
 def run_walkers(
     folder: RunFolder, runs: Sequence[Walkers], reference: np.ndarray, start: Callable[[], np.ndarray], control: Control
 ) -> Arrays:
@@ -64,7 +58,7 @@ def run_walkers(
             control.show(f"step {step:,} of {steps:,}", step / steps, took * (steps - step) / (legs * pace))
             if step == steps or control.segment_due():
                 checkpoint = _checkpoint(runs, step, seconds) | {"reference": reference}
-                folder.add_segment(_gathered(unsaved), checkpoint)
+                folder.add_segment(joined(unsaved), checkpoint)
                 unsaved.clear()
                 control.stop_if_asked(folder.path)
     return checkpoint

@@ -45,7 +45,7 @@ def run_double_well(folder, **options):
     (folder / "empty.toml").write_text(EMPTY)
     usual = {"cv": SEPARATION, "width": 0.3, "height": 0.1, "bias_factor": 6, "pace": 240, "seed": 1, "threads": 1}
     given = {"pairs": "..", "model": folder / "empty.toml", "terms": [WELL], "temperature": TEMPERATURE}
-    return metad("AG", **given, **usual | options)
+    return metad("AG", **given | usual | options)
 
 
 def misses(profile):

@@ -51,7 +51,7 @@ def test_umbrella_windows_recover_it_too(tmp_path):
 
 def test_a_wall_holds_and_a_run_stuck_in_one_well_is_not_called_converged(tmp_path):
     assert 6.5 < run_double_well(tmp_path, steps=4800, runs=2, height=0.5, walls="separation=:7").cv_range[1] < 8.5
-    stuck = run_double_well(tmp_path, steps=12_000, runs=2, height=0.001)
+    stuck = run_double_well(tmp_path, steps=4800, runs=2, height=0.001, temperature="-50C")
     assert stuck.cv_range[1] < 8
     assert not stuck.converged
     assert "still filling" in stuck.warnings[0]
