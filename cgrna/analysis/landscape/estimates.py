@@ -14,7 +14,7 @@ from cgrna.analysis.landscape.surfaces import Axis, Period, Surface, histogram
 from cgrna.errors import SimulationError
 
 SKIPPED = 0.25  # the share of a run that is left for the bias to fill the landscape
-BLOCKS = 4  # a lone run is cut into this many, for its errors
+BLOCKS = 4  # one or two runs are cut into this many in all, since the scatter of two numbers says little
 BINS = 12, 80  # at least and at most, along a variable
 
 
@@ -112,5 +112,5 @@ class Estimator:
             filled = run.hills[: part.stop].bias(axes) / (run.hills.tempering * self.kT)
             return np.exp(np.maximum(filled - filled.max(), -700))[None]
         weights = np.exp(run.log_weights[part] - run.log_weights[part].max())
-        ends = np.linspace(0, len(weights), 1 + (BLOCKS if len(self.runs) == 1 else 1)).astype(int)
+        ends = np.linspace(0, len(weights), 1 + max(1, BLOCKS // len(self.runs))).astype(int)
         return np.array([histogram(axes, [each[a:b] for each in values], weights[a:b]) for a, b in pairwise(ends)])
