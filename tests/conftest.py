@@ -42,3 +42,8 @@ def hire_hairpin():
 
     model = hire_model("GGACUUCGGUCC", "((((....))))")
     return model, input_structure(model)
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that neither core is left with one at the end."""
+    items.sort(key=lambda item: item.path.stem not in ("test_fold_and_melt", "test_every_term", "test_dask_cluster"))

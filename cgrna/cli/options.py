@@ -34,7 +34,9 @@ Pairs = Annotated[
 Chain = Annotated[str | None, molecule("The chains to keep, such as A or A,B.", "NAMES")]
 FivePrime = Annotated[str | None, molecule("The 5' end: hydroxyl, phosphate or triphosphate.", "END")]
 HydrogenBonds = Annotated[Path | None, molecule("Your own list of hydrogen bonds; `info --out` writes one.", "FILE")]
-Model = Annotated[str | None, molecule("tis (the usual one), hire-folding, hire, or a TOML file.", "NAME")]
+Model = Annotated[
+    str | None, molecule("tis (the usual one), tis-tertiary, hire-folding, hire, or a TOML file.", "NAME")
+]
 RestrainPairs = Annotated[bool, _about("Molecule", "Hold the base pairs with restraints.", "", "--restrain-pairs")]
 Restraints = Annotated[Path | None, molecule("Distance restraints, one to a line: G4 A26 5 8.", "FILE")]
 Saxs = Annotated[Path | None, molecule("Bias the model toward this SAXS curve. See also `refine`.", "FILE")]

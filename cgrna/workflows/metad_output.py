@@ -27,6 +27,8 @@ from cgrna.workflows.job import Job
 from cgrna.workflows.landscape import Landscape, LandscapeResult
 from cgrna.workflows.metad_variables import HELICES, Variables
 
+SAFE_BIAS_FACTOR = 8.0  # at 15, the free energy of a hairpin came out 0.5 kcal/mol wrong
+
 
 @dataclass(frozen=True)
 class ContactRegion:
@@ -150,6 +152,15 @@ def _notes(job: Job, variables: Variables) -> list[str]:
     return [*notes, *job.model.topology.notes]
 
 
+def _lag_warnings(method: Hills | Umbrellas) -> list[str]:
+    if not isinstance(method, Hills) or method.bias_factor <= SAFE_BIAS_FACTOR:
+        return []
+    return [
+        f"With a --bias-factor of {method.bias_factor:g} the walkers may lag behind the bias, which makes a rare state "
+        "look too stable. Neither the errors nor `converged` show that. Check with a lower factor or --height."
+    ]
+
+
 def report_metad(job: Job, variables: Variables, method: Hills | Umbrellas, end: Arrays) -> MetadResult:
     settings, molecule, frames = job.settings, job.model.molecule, job.folder.frames("bias", "variables")
     biased, kT = settings["cv"], BOLTZMANN * settings["temperature_K"]
@@ -164,6 +175,7 @@ def report_metad(job: Job, variables: Variables, method: Hills | Umbrellas, end:
     result = MetadResult(
         name=molecule.name,
         warnings=landscape.warnings(f"Extend it with `cgrna resume --steps {2 * steps}`.")
+        + _lag_warnings(method)
         + dynamics_warnings(job.model, rollbacks, len(runs) * len(frames["bias"])),
         notes=landscape.notes() + _notes(job, variables),
         **landscape.fields(),

@@ -130,7 +130,7 @@ def test_a_senseless_stability_check_is_refused(relax, length):
 
 def test_only_relaxation_needs_openmm(duplex, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openmm", None)
-    with pytest.raises(InputError, match=r"cgrna\[openmm\]"):
+    with pytest.raises(InputError, match=r"\.\[openmm\]"):
         check_relax_options(True, 0)
     write_best_model(tmp_path, *duplex[:2])
     assert load_molecule(tmp_path / "best.pdb").sequence == "GAC&GUC"

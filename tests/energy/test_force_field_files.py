@@ -63,7 +63,7 @@ def test_a_users_terms_of_all_three_shapes_give_their_formulas(tmp_path):
     springs = spring.over([("G1.B", "C10.B"), ("G2.S", "5.P")], k=[1.0, 3.0])
     pairs = attraction.among("B", cutoff=100, depth=0.5)
     terms = [springs, pairs, product.of(springs, pairs)]
-    energy = cgrna.info(HAIRPIN[0], temperature=300, terms=terms, out=tmp_path).energy
+    energy = cgrna.info(HAIRPIN[0], pairs="." * 10, temperature=300, terms=terms, out=tmp_path).energy
     lines = [line for line in (tmp_path / "beads.pdb").read_text().splitlines() if line.startswith("ATOM")]
     at = {(int(line[22:26]), line[12:16].strip()): np.array(line[30:54].split(), float) for line in lines}
     stretch = np.sum((at[1, "B"] - at[10, "B"]) ** 2) + 3 * np.sum((at[2, "S"] - at[5, "P"]) ** 2)

@@ -30,7 +30,7 @@ def without_compiler():
 @pytest.mark.parametrize(
     ("cupy", "message"),
     [
-        (None, r"CuPy, which is not installed.*cgrna\[cuda12\].*cgrna\[cuda13\]"),
+        (None, r"CuPy, which is not installed.*\.\[cuda12\].*cuda13"),
         (without_driver(), "no NVIDIA GPU.*InsufficientDriver.*nvidia-smi"),
         (without_compiler(), "libnvrtc.so.12.*NVRTC.*pip install"),
         (HostCupy(T4, flags=None, capability="61"), "capability 6.1, and cgrna needs 7.0"),

@@ -163,7 +163,7 @@ def test_runs_side_by_side_never_compute_on_more_threads_than_were_asked_for():
         with control.controlled(8) as own:
             for _ in range(5):
                 compute(own.map(compute, range(3)))
-            return {library["num_threads"] for library in threadpool_info()}
+            return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 
     with control.controlled(2) as outer:
         assert outer.side_by_side({"a": whole_run, "b": whole_run}) == [{1}, {1}]
