@@ -19,6 +19,7 @@ EXIT_STATUSES = {InputError: 2, SimulationError: 1, OSError: 1, MemoryError: 1, 
 def _attach_commands() -> None:
     for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
         import_module(module.name)
+    app.registered_commands.sort(key=lambda command: _place(command.name or getattr(command.callback, "__name__", "")))
     add_batch_commands()
 
 
@@ -32,6 +33,12 @@ def _message(error: BaseException) -> str:
     elif isinstance(error, OSError):
         text += "\nCheck the folder's permissions and free space. What was saved is intact."
     return " ".join([text, *getattr(error, "__notes__", ())])
+
+
+def _place(command: str) -> int:
+    """In the help, which opens with what most people come for."""
+    first = ["info", "fold", "melt", "refine", "run", "minimize", "resume", "saxs", "enm", "analyze"]
+    return first.index(command) if command in first else len(first)
 
 
 def main() -> None:

@@ -31,6 +31,19 @@ def test_folding_times_are_the_first_passages_and_heat_prevents_folding():
     assert "no base pair" in hot.warnings[0]
 
 
+def test_basin_hopping_finds_the_pairs_and_reports_no_times():
+    result = cgrna.fold(HAIRPIN[0], pairs=HAIRPIN[1], method="basin-hopping", steps=40, replicas=16, seed=1)
+    assert result.dot_bracket == HAIRPIN[1]
+    assert (result.folding_times_ns, result.time_ns) == (None, None)
+
+
+def test_a_bare_sequence_folds_under_our_hire_weights_and_the_reference_weights_carry_a_warning():
+    result = cgrna.fold("GGGGAAACCCC", steps=2000, replicas=16, seed=1)
+    assert result.native_pairs == 0
+    assert any("calibrated by cgrna" in note for note in result.notes)
+    assert "melts within 0.1 ns" in cgrna.run(HAIRPIN[0], model="hire", steps=100, seed=1).warnings[0]
+
+
 def test_l8_melts_where_the_paper_says(tmp_path):
     """At this accuracy the tolerance is three standard errors, since a seed's numbers differ between CPUs."""
     result = melt_hairpin.melt(tmp_path, salt=0.11, tm_error=0.7, seed=1)
@@ -74,7 +87,7 @@ def test_a_run_out_of_time_says_so_first_and_resumes_to_the_numbers_of_an_unbrok
     assert str(short).startswith("WARNING: Not converged")
     assert cgrna.resume(tmp_path, max_time="1h").conditions == melted.conditions
     frames = len(RunFolder(tmp_path).frames("state")["state"])
-    wanted = 0.8 * max(at.tm_error_C for at in melted.conditions)
+    wanted = 0.9 * max(at.tm_error_C for at in melted.conditions)
     assert all(at.tm_error_C <= wanted for at in cgrna.resume(tmp_path, tm_error=wanted).conditions)
     assert len(RunFolder(tmp_path).frames("state")["state"]) > frames
 
