@@ -1,11 +1,11 @@
 """What Dask adds to a job: the same command on two threads, and on two worker processes on loopback.
 
-    python -m benchmarks.cluster [SECONDS]
+    python -m benchmarks.cluster [SECONDS] [run]
     python -m benchmarks.cluster numbers [COMMAND ...]
 
 Each job is sized to take about SECONDS (120) on two threads. Wall time is what counts here, so the machine must
 be quiet. The workers are fresh for each job, and their imports count; starting their processes does not.
-`numbers` times nothing, and compares a small run of each long command.
+`run` leaves out the melt. `numbers` times nothing, and compares a small run of each long command.
 """
 
 import json
@@ -52,6 +52,9 @@ def main(seconds=120.0):
     steps = math.ceil(50_000 * seconds / trial["dynamics_seconds"])
     agreed = [compare(f"run, 32 replicas of {steps:,} steps", [*run, "--steps", steps], "final_energies")]
 
+    if "run" in sys.argv:
+        sys.exit(0 if all(agreed) else 1)
+
     # A melt that stops at an accuracy does a fixed amount of work, and its error falls as the root of that.
     melt = ["melt", *L8, "--salt", "0.11", "--seed", 1]
     trial = cgrna(*melt, "--tm-error", 0.01, "--max-time", f"{seconds / 4}s", "--threads", 2)
@@ -64,4 +67,4 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["numbers"]:
         compare_numbers(*sys.argv[2:])
     else:
-        main(*map(float, sys.argv[1:]))
+        main(*map(float, sys.argv[1:2]))

@@ -61,7 +61,8 @@ def write_report(
         )
     if findings.notes:
         body.append("<h2>Notes</h2><ul>" + "".join(f"<li>{escape(note)}</li>" for note in findings.notes) + "</ul>")
-    shown = {name: value if isinstance(value, str) else json.dumps(plain(value)) for name, value in settings.items()}
+    given = {name: value for name, value in settings.items() if value is not None}
+    shown = {name: value if isinstance(value, str) else json.dumps(plain(value)) for name, value in given.items()}
     body.append("<h2>Settings</h2>" + _facts(shown | {"cgrna": __version__}))
     head = f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
     head += f"<title>{escape(findings.title)}</title><style>{_STYLE}</style>"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -84,7 +85,7 @@ class SearchGuides:
                 parts.append((*stem_distances(self._topology, stem)[:2], STEM_FORCE, lane))
         rows, distances, forces, owners = zip(*parts, strict=True)
         counts = [len(each) for each in rows]
-        columns = {
+        columns: dict[str, Any] = {
             "r0": np.concatenate(distances),
             "force": np.repeat(forces, counts),
             "owner": np.repeat(owners, counts),

@@ -174,7 +174,7 @@ def report_metad(job: Job, variables: Variables, method: Hills | Umbrellas, end:
     steps, rollbacks = int(end["step"]), int(end["rollbacks"])
     result = MetadResult(
         name=molecule.name,
-        warnings=landscape.warnings(f"Extend it with `cgrna resume --steps {2 * steps}`.")
+        warnings=landscape.warnings(f"Extend it with `cgrna resume FOLDER --steps {2 * steps}`.")
         + _lag_warnings(method)
         + dynamics_warnings(job.model, rollbacks, len(runs) * len(frames["bias"])),
         notes=landscape.notes() + _notes(job, variables),

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
+from cgrna.compiler.layout import LANES
 from cgrna.energy.native_pairs import NativePairs, PossiblePairs, pairs_freely
 from cgrna.energy.restraints import confine_strands, usual_confinement
 from cgrna.errors import InputError
-from cgrna.runs.refinement import Refinement
+from cgrna.runs.control import thread_count
+from cgrna.runs.needs import Needs, working_memory
+from cgrna.runs.refinement import LATE_STARTS, Refinement
 from cgrna.sampling.refinement import Search
 from cgrna.sampling.relax import relax as relaxed
 from cgrna.saxs.bias import LARGEST_Q, saxs_score
@@ -43,6 +47,15 @@ def _reference(path: str | Path, molecule: Molecule, chain: str | None) -> dict[
         "atoms": [{name: position.tolist() for name, position in each.atoms.items()} for each in reference.nucleotides],
         "pairs": [[pair.first, pair.second] for pair in reference.canonical_pairs],
     }
+
+
+def _needs(beads: int, starts: int, cycles: int) -> Needs:
+    """Every start of every cycle is kept. Each block at work lists all pairs of beads."""
+    kept = 16 * beads * (2 * starts + LATE_STARTS * cycles)
+    blocks = min(thread_count(None), math.ceil(starts / LANES))
+    return Needs(
+        kept, working_memory(beads, 2 * blocks) + 2 * kept + 20 * beads**2 * (1 + blocks), "Use fewer --starts."
+    )
 
 
 def refine(
@@ -84,6 +97,7 @@ def refine(
     request = read_request(source, {**options, "model": options.get("model") or "hire-folding"})
     model = request.model
     (PossiblePairs if pairs_freely(model) else NativePairs)(model)
+    _needs(len(model.topology), starts, cycles).check(Path(options.get("out") or "."))
     start = input_structure(model)
     kept = {
         "start": start.tolist(),

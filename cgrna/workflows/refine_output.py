@@ -147,7 +147,8 @@ def report_refinement(job: Job, refinement: Refinement) -> RefineResult:
         (path / "models").mkdir(exist_ok=True)
         for each, molecule in zip(models, molecules, strict=True):
             write_atoms(path / "models" / f"{each.rank}.pdb", molecule)
-        for name, rows in {"models": models, "cycles": result.by_cycle}.items():
+        tables: dict[str, list[Any]] = {"models": models, "cycles": result.by_cycle}
+        for name, rows in tables.items():
             write_csv(path / f"{name}.csv", {key: [getattr(row, key) for row in rows] for key in asdict(rows[0])})
         curves = {"after": fits[0].intensity, "before": before.intensity}
         write_csv(path / "curves.csv", {"q_per_A": curve.q, "data": curve.intensity, "error": curve.sigma, **curves})

@@ -188,7 +188,7 @@ def continue_titrate(job: Job, start: np.ndarray | None = None) -> TitrateResult
         covered = estimate.covers(asked)
         concentrations = asked[covered].tolist() or default_concentrations(estimate)
     except InputError as error:
-        raise SimulationError(f"{error} `cgrna resume --steps` extends a run.") from None
+        raise SimulationError(f"{error} `cgrna resume FOLDER --steps` extends a run.") from None
     statistics = Statistics(seed=settings["seed"])
     fields, write_tables = analysed(estimate, concentrations, settings["temperature_K"], statistics, job.control)
     fields["warnings"] += [

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pymbar
 import pytest
@@ -28,3 +30,12 @@ def test_a_gap_in_overlap_is_refused_and_located():
     with pytest.raises(mbar.OverlapError) as refusal:
         mbar.solve(lambda part: reduced[part], drawn_from)
     assert (refusal.value.side == refusal.value.side[0]).tolist() == [True, True, False, False, True]
+
+
+def test_the_solver_never_holds_the_whole_state_by_sample_matrix():
+    reduced, drawn_from, _ = oscillators(np.linspace(0, 8, 40), np.ones(40), [2500] * 40)
+    tracemalloc.start()
+    mbar.solve(lambda part: reduced[part].copy(), drawn_from)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < reduced.nbytes / 4

@@ -46,7 +46,7 @@ def test_a_bare_sequence_folds_under_our_hire_weights_and_the_reference_weights_
 
 def test_l8_melts_where_the_paper_says(tmp_path):
     """At this accuracy the tolerance is three standard errors, since a seed's numbers differ between CPUs."""
-    result = melt_hairpin.melt(tmp_path, salt=0.11, tm_error=0.7, seed=1)
+    result = melt_hairpin.melt(tmp_path, salt=0.11, tm_error=0.7, seed=2)
     [at] = result.conditions
     assert (result.converged, result.stopped_by, result.warnings) == (True, "accuracy", [])
     assert at.tm_error_C <= 0.7

@@ -47,7 +47,7 @@ def umbrella_log_weights(values: np.ndarray, centres: np.ndarray, stiffness: flo
         gap = int(np.argmax(error.side[1:] != error.side[:-1]))
         raise SimulationError(
             f"The windows at {centres[gap]:.3g} and {centres[gap + 1]:.3g} overlap too little to combine. "
-            "Extend the run with `cgrna resume --steps`, or start again with a narrower --umbrella."
+            "Extend the run with `cgrna resume FOLDER --steps`, or start again with a narrower --umbrella."
         ) from None
     every = values.ravel()
     parts = mbar.chunks(len(every))
