@@ -64,10 +64,10 @@ def _warnings(job: Job, refinement: Refinement, best: RefinedModel, settled: boo
     warnings = dynamics_warnings(job.model, 0, 0)
     if not settled:
         warnings.append("The search was still gaining when it reached --cycles. Run it again with more.")
-    if job.settings["bias"] and job.folder.record["target"]["errors"] is not None and best.chi2_atoms > POOR_FIT:
+    if job.settings["bias"] and best.chi2_atoms > POOR_FIT:
         warnings.append(
             f"The best model does not fit the data (χ² = {best.chi2_atoms:.1f}). The sample may be a mixture, or "
-            "differ from the input's sequence; otherwise try more --starts."
+            "differ from the input's sequence. Otherwise try --no-hold-domains, or more --starts."
         )
     lost = np.isinf(np.concatenate([outcome["merit"] for outcome in refinement.outcomes])).mean()
     if lost > 0.1:
