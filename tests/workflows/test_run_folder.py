@@ -12,7 +12,7 @@ from pathlib import Path
 import h5py
 import mdtraj
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cgrna
 from cgrna.compiler import native
@@ -165,7 +165,7 @@ def test_runs_side_by_side_never_compute_on_more_threads_than_were_asked_for():
                 compute(own.map(compute, range(3)))
             return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 
-    with control.controlled(2) as outer:
+    with threadpool_limits(2), control.controlled(2) as outer:
         assert outer.side_by_side({"a": whole_run, "b": whole_run}) == [{1}, {1}]
     assert most[0] == 2
 
