@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Bytecode is made on first import, for only the modules that are used.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test
 

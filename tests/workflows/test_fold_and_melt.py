@@ -99,7 +99,7 @@ def test_a_range_without_a_transition_says_so_instead_of_giving_a_tm():
 
 
 def test_a_duplex_melts_higher_when_concentrated_as_van_t_hoff_says(tmp_path):
-    dilute = cgrna.melt("GCGG&CCGC", pairs="((((&))))", salt=1, tm_error=5, max_time="15s", seed=1, out=tmp_path)
+    dilute = cgrna.melt("GCGG&CCGC", pairs="((((&))))", salt=1, tm_error=5, max_time="8s", seed=1, out=tmp_path)
     concentrated = cgrna.curves(tmp_path, strand_concentration="1mM")
     low, high = (result.conditions[0] for result in (dilute, concentrated))
     assert low.dg37_kcal_mol == high.dg37_kcal_mol
