@@ -22,7 +22,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _program(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.", metavar="")
+    ] = False,
 ) -> None:
     """Coarse-grained RNA simulation: fold, melt and analyse an RNA, from a structure or a sequence."""
 
@@ -45,5 +47,5 @@ def execute(workflow: str, arguments: dict[str, Any], needs_folder: bool = True)
         print(result)
         if result.folder:
             print(printable(f"\nOpen {result.folder / 'report.html'}. The plots and tables are beside it."))
-    if getattr(result, "failed", 0):  # inputs of a batch
+    if getattr(result, "failed", 0):  # inputs of a batch, or checks of a self-test
         raise typer.Exit(1)

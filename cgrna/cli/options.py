@@ -10,8 +10,13 @@ def _about(panel: str, text: str, metavar: str, *names: str) -> Any:
     return Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
-def molecule(text: str, metavar: str) -> Any:
-    return _about("Molecule", text, metavar)
+def molecule(text: str, metavar: str, *names: str) -> Any:
+    return _about("Molecule", text, metavar, *names)
+
+
+def flag(text: str, *names: str) -> Any:
+    """An option that takes no value."""
+    return Option(*names, help=text, metavar="")
 
 
 def advanced(text: str, metavar: str = "N", *names: str) -> Any:
@@ -37,11 +42,11 @@ HydrogenBonds = Annotated[Path | None, molecule("Your own list of hydrogen bonds
 Model = Annotated[
     str | None, molecule("tis (the usual one), tis-tertiary, hire-folding, hire, or a TOML file.", "NAME")
 ]
-RestrainPairs = Annotated[bool, _about("Molecule", "Hold the base pairs with restraints.", "", "--restrain-pairs")]
+RestrainPairs = Annotated[bool, molecule("Hold the base pairs with restraints.", "", "--restrain-pairs")]
 Restraints = Annotated[Path | None, molecule("Distance restraints, one to a line: G4 A26 5 8.", "FILE")]
 Saxs = Annotated[Path | None, molecule("Bias the model toward this SAXS curve. See also `refine`.", "FILE")]
 SaxsStrength = Annotated[float, molecule("Of --saxs at the start, in kcal/mol for each nucleotide.", "E")]
-Relax = Annotated[bool, Option("--relax", help="Minimise best.pdb under Amber OL3. Needs OpenMM.")]
+Relax = Annotated[bool, flag("Minimise best.pdb under Amber OL3. Needs OpenMM.", "--relax")]
 StabilityPs = Annotated[
     float, Option(help="With --relax: check the model in this much atomistic dynamics.", metavar="PS")
 ]
@@ -66,7 +71,7 @@ Concentration = Annotated[
 ]
 Experiment = Annotated[Path | None, Option(help="A table of measurements to draw beside the curves.", metavar="FILE")]
 Out = Annotated[Path | None, Option(help="A new folder for the results.", metavar="DIR")]
-Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
+Json = Annotated[bool, flag("Print the summary as JSON, and nothing else.", "--json")]
 
 Seed = Annotated[int | None, advanced("Repeats a run exactly. Drawn at random if not given.")]
 Threads = Annotated[int | None, advanced("The most threads to use. All cores if not given.")]

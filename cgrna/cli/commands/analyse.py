@@ -29,9 +29,7 @@ def enm(
     modes: Annotated[int, Option(help="How many of the softest modes to keep.", metavar="N")] = 20,
     out: opt.Out = None, as_json: opt.Json = False, chain: opt.Chain = None,
     ligand: Annotated[str | None, opt.molecule("Ligands to include, such as ADE or TPP,MG.", "NAMES")] = None,
-    protein: Annotated[
-        bool, Option("--protein", help="Include the protein that touches the RNA.", rich_help_panel="Molecule")
-    ] = False,
+    protein: Annotated[bool, opt.molecule("Include the protein that touches the RNA.", "", "--protein")] = False,
     springs: Annotated[str, opt.advanced("uniform, gaussian (fading with distance) or random.", "LAW")] = "uniform",
     seed: Annotated[int, opt.advanced("For random springs.")] = 0,
 ) -> None:  # fmt: skip

@@ -26,7 +26,7 @@ def metad(
     temperature: opt.Temperature = "37C", salt: opt.Salt = "150mM", steps: opt.Steps = 2_400_000,
     runs: Annotated[int, Option(help="Independent runs of 16 walkers. Each keeps one core busy.", metavar="N")] = 4,
     hold_helices: Annotated[
-        bool, Option("--hold-helices", help="Restrain the secondary structure, but not pseudoknots.")
+        bool, opt.flag("Restrain the secondary structure, but not pseudoknots.", "--hold-helices")
     ] = False,
     regions: Annotated[
         Path | None, Option(help="Your own contact regions; a run writes regions.toml.", metavar="FILE")
@@ -65,7 +65,7 @@ def fes(
         list[Path], Argument(metavar="HILLS...", help="A HILLS file for each run, or folders with HILLS and COLVAR.")
     ],
     colvar: Annotated[list[Path], _repeated("--colvar", "A run's frames, to reweight.", "FILE")] = [],  # noqa: B006
-    walkers: Annotated[bool, Option("--walkers", help="The files are of walkers that shared one bias.")] = False,
+    walkers: Annotated[bool, opt.flag("The files are of walkers that shared one bias.", "--walkers")] = False,
     temperature: Annotated[str | None, Option(help="Such as 300K. Found from tempered hills.", metavar="T")] = None,
     energy_unit: Annotated[
         str | None, Option(help="Of the files. Found from tempered hills.", metavar="kJ/mol|kcal/mol")

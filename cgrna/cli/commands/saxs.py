@@ -25,8 +25,8 @@ def saxs(
     model: Annotated[
         str | None, Option(help="What scatters. All atoms if not given.", metavar="atoms|hire|tis")
     ] = None,
-    hydration: Annotated[bool, Option(help="Include the hydration shell.")] = True,
-    vacuum: Annotated[bool, Option("--vacuum", help="No displaced solvent and no shell.")] = False,
+    hydration: Annotated[bool, opt.flag("Include the hydration shell.")] = True,
+    vacuum: Annotated[bool, opt.flag("No displaced solvent and no shell.", "--vacuum")] = False,
     contrast: Annotated[
         float | None, Option(help="Of the shell. If not given: fitted, or 0.037 without data.", metavar="W")
     ] = None,
