@@ -24,9 +24,9 @@ from cgrna.analysis.grand_canonical.titration import titration
 from cgrna.energy.cosolute import cosolute_from, read_cosolute
 from cgrna.runs.folder import RunFolder
 from cgrna.units import BOLTZMANN, MOLAR
-from cgrna.workflows.job import stored_model
+from cgrna.workflows.powerlaw import powerlaw
+from cgrna.workflows.request import stored_model
 from cgrna.workflows.reweight import reweight
-from cgrna.workflows.reweight_series import powerlaw
 from cgrna.workflows.titrate import titrate
 from tests.grand_canonical import solvable
 

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.common import structure, timed
 from benchmarks.scalar_loop import scalar_evaluation
 from cgrna.sampling.ensemble import Ensemble
-from cgrna.workflows.job import read_request
+from cgrna.workflows.request import read_request
 from cgrna.workflows.starts import input_start
 
 TURNS = 21

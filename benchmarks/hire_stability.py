@@ -17,7 +17,7 @@ from cgrna.analysis.shape import bead_rmsd
 from cgrna.runs.folder import RunFolder
 from cgrna.structure.base_pairs import find_canonical_pairs
 from cgrna.topology.backmap import back_map
-from cgrna.workflows.job import stored_model
+from cgrna.workflows.request import stored_model
 from cgrna.workflows.starts import formed_pairs
 
 STEPS, REPLICAS = 834_000, 2  # 10 ns

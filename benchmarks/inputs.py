@@ -22,7 +22,7 @@ from cgrna.sampling.minimisers import minimise
 from cgrna.structure.load import load_molecule
 from cgrna.topology.superposition import rmsd
 from cgrna.workflows.best_model import write_best_model
-from cgrna.workflows.job import read_request
+from cgrna.workflows.request import read_request
 from cgrna.workflows.starts import input_start, is_clashing
 
 MODELS = ("tis", "hire", "hire-folding")

@@ -15,10 +15,10 @@ from cgrna.analysis.landscape import plumed
 from cgrna.sampling.ensemble import Ensemble
 from cgrna.sampling.metadynamics import Hills, Walkers
 from cgrna.topology.contacts import Contacts
-from cgrna.workflows.job import read_request
 from cgrna.workflows.melt import melt
 from cgrna.workflows.metad import metad
 from cgrna.workflows.metad_variables import Variables
+from cgrna.workflows.request import read_request
 from cgrna.workflows.starts import input_start
 from tests.metadynamics.double_well import misses, run_double_well
 

@@ -13,7 +13,7 @@ from cgrna.saxs.beads import bead_form_factors, mean_correction
 from cgrna.saxs.bias import saxs_score
 from cgrna.saxs.curve import Curve
 from cgrna.saxs.profile import atom_profile
-from cgrna.workflows.job import read_request
+from cgrna.workflows.request import read_request
 
 Q = np.linspace(0, 0.5, 101)
 

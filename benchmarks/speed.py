@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.common import cgrna, structure, timed
 from benchmarks.openmm_tis import tis_context
 from cgrna.sampling.ensemble import Ensemble
-from cgrna.workflows.job import read_request
+from cgrna.workflows.request import read_request
 from cgrna.workflows.starts import input_start
 
 TEMPERATURE, SALT, TURNS = 310.15, 0.15, 21

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from benchmarks.common import SHARED
-from cgrna.structure.chemistry import BASE_ATOMS, HEAVY_ATOMS
+from cgrna.structure.chemistry import BASE_ATOMS, HEAVY_ATOMS, LONGEST_COVALENT_BOND
 from cgrna.structure.load import load_molecule
 from cgrna.structure.secondary import stems
 from cgrna.topology.fragments import (
@@ -24,7 +24,7 @@ from cgrna.topology.fragments import (
     base_axes,
     table_path,
 )
-from cgrna.topology.stereochemistry import CHIRAL_CENTRES, LONGEST_BOND, centre_places, signed_volumes
+from cgrna.topology.stereochemistry import CHIRAL_CENTRES, centre_places, signed_volumes
 from cgrna.topology.superposition import superpose
 
 LIBRARY = SHARED / "data" / "library"
@@ -96,7 +96,7 @@ def ideal_geometry(crystals):
 def is_sound(molecule, i, geometry):
     base, atoms = molecule.nucleotides[i].base, linked(molecule, i)
     ideal = geometry[f"distances_{base}"]
-    bonded, errors = ideal < LONGEST_BOND, abs(cdist(atoms, atoms) - ideal)
+    bonded, errors = ideal < LONGEST_COVALENT_BOND, abs(cdist(atoms, atoms) - ideal)
     return (
         errors[bonded].max() < BOND_TOLERANCE
         and errors[bonded @ bonded].max() < ANGLE_TOLERANCE

@@ -23,12 +23,12 @@ if TYPE_CHECKING:
     from cgrna.workflows.metad import metad
     from cgrna.workflows.metad_output import MetadResult
     from cgrna.workflows.minimize import MinimizeResult, minimize
+    from cgrna.workflows.powerlaw import PowerLawResult, powerlaw
     from cgrna.workflows.refine import refine
     from cgrna.workflows.refine_result import RefineResult
     from cgrna.workflows.resume import resume
     from cgrna.workflows.reweight import reweight
     from cgrna.workflows.reweight_result import ReweightResult, TitrateResult
-    from cgrna.workflows.reweight_series import PowerLawResult, powerlaw
     from cgrna.workflows.run import RunResult, run
     from cgrna.workflows.saxs import scattering
     from cgrna.workflows.saxs_result import SaxsResult
@@ -65,7 +65,7 @@ _HOMES = {
     "workflows.resume": ("resume",),
     "workflows.reweight": ("reweight",),
     "workflows.reweight_result": ("ReweightResult", "TitrateResult"),
-    "workflows.reweight_series": ("PowerLawResult", "powerlaw"),
+    "workflows.powerlaw": ("PowerLawResult", "powerlaw"),
     "workflows.run": ("RunResult", "run"),
     "workflows.saxs": ("scattering",),
     "workflows.saxs_result": ("SaxsResult",),

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import inspect
 import math
+import tomllib
 from collections.abc import Callable, Iterable
 from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any, NotRequired, TypeVar, get_args, get_origin, get_type_hints, is_typeddict
 
 from cgrna.errors import InputError
+from cgrna.structure.text import read_text
 
 Result = TypeVar("Result")
 
@@ -18,6 +20,26 @@ def shipped_folder() -> Path:
     """forcefields/ lies inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parent
     return package / "forcefields" if (package / "forcefields").is_dir() else package.parent / "forcefields"
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+
+
+def shipped_files(subfolder: str = "") -> dict[str, Path]:
+    return {path.stem: path for path in sorted((shipped_folder() / subfolder).glob("*.toml"))}
+
+
+def read_shipped_or_own(name: str | Path, what: str, subfolder: str = "") -> dict[str, Any]:
+    """The tables of the shipped file with this name, or else of the file with this path."""
+    shipped = shipped_files(subfolder)
+    path = shipped.get(str(name), Path(name))
+    if not path.is_file():
+        raise InputError(f"There is no {what} {str(name)!r}. Use {', '.join(shipped)}, or a TOML file's path.")
+    return read_toml(path)
 
 
 def call_with_table(function: Callable[..., Result], table: Any, where: str, *leading: object) -> Result:
@@ -61,12 +83,7 @@ def _checked(value: Any, kind: Any, where: str) -> Any:
         _expect(type(value) in (int, float) and math.isfinite(value), "a number", value, where)
         return float(value)
     if kind is not Any:
-        _expect(
-            type(value) is kind,
-            {int: "a whole number", bool: "true or false", str: "text"}[kind],
-            value,
-            where,
-        )
+        _expect(type(value) is kind, {int: "a whole number", bool: "true or false", str: "text"}[kind], value, where)
     return value
 
 

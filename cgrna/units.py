@@ -13,6 +13,7 @@ TIME_UNIT_FS = 48.888  # sqrt(dalton Å² / (kcal/mol))
 ZERO_CELSIUS = 273.15
 BODY_TEMPERATURE = ZERO_CELSIUS + 37
 MOLAR = 6.022e-4  # particles per Å³ at 1 mol/L
+DEBYE_LENGTH = 3.04  # Å, in water at 25 C with 1 mol/L of monovalent salt
 PASCAL_SECOND = 1e-10 * TIME_UNIT_FS * 1e-15 / 1.66053907e-27  # in dalton / (Å time unit)
 
 TEMPERATURE_LIMITS = (ZERO_CELSIUS - 50, ZERO_CELSIUS + 200)

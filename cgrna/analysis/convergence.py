@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgrna.analysis.reweighting import standard_error
+from cgrna.analysis.jackknife import standard_error
 
 LEAST_OVERLAP = 0.03
 LEAST_EVENTS = 30  # in each direction, for each stem

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgrna.units import MOLAR
+from cgrna.units import DEBYE_LENGTH, MOLAR
 
 SHELL = 0.7  # the inner radius of the shell, as a share of the sphere's
 
 
 def confining_radius(longest_strand: int, lowest_salt: float) -> float:
     """In Å: the shell starts beyond the size of a strand plus three Debye lengths."""
-    return (10 + 9 * math.sqrt(longest_strand) + 3 * 3.04 / math.sqrt(lowest_salt)) / SHELL
+    return (10 + 9 * math.sqrt(longest_strand) + 3 * DEBYE_LENGTH / math.sqrt(lowest_salt)) / SHELL
 
 
 @dataclass(frozen=True)

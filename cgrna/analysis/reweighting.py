@@ -32,10 +32,6 @@ class Samples:
         return cls(*(frames[field.name].reshape(-1, *frames[field.name].shape[2:]) for field in fields(cls)))
 
 
-def standard_error(replicates: np.ndarray) -> np.ndarray:
-    return np.sqrt((len(replicates) - 2) * np.var(replicates[1:], axis=0))
-
-
 def describe_gap(states: States, solution_side: np.ndarray) -> str:
     """Name the two closest states on either side of a gap in overlap, and the state that would bridge it."""
     spans = np.column_stack([np.log(states.temperatures) * 30, np.log(states.salts)])

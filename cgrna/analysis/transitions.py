@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from cgrna.analysis.jackknife import standard_error
 from cgrna.analysis.melting_curves import Curves
-from cgrna.analysis.reweighting import standard_error
 
 FAINTEST_PEAK = 0.05  # its curvature, as a share of the sharpest peak's; below lies the unstacking of loops
 LINEAR_SALT_LIMIT = 0.12  # mol/L; dG is linear in ln(salt) up to about here

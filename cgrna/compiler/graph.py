@@ -270,3 +270,12 @@ def rewrite(outputs: list[Scalar], rules: Mapping[str, Callable[..., Scalar]]) -
         rule = rules.get(node.operation)
         rebuilt[node.key] = rule(*operands) if rule else Scalar(node.operation, operands, node.value)
     return [rebuilt[output.key] for output in outputs]
+
+
+def substituted(formula: Scalar, changes: Iterable[tuple[Scalar, Scalar]]) -> Scalar:
+    """With the first of each pair of `changes` replaced by the second."""
+    rebuilt = {old.key: new for old, new in changes}
+    for node in in_order([formula]):
+        if node.key not in rebuilt:
+            rebuilt[node.key] = Scalar(node.operation, tuple(rebuilt[each.key] for each in node.operands), node.value)
+    return rebuilt[formula.key]

@@ -64,7 +64,7 @@ class Block:
     def neighbours(self, term: PairInteractions, own: Arrays | None = None) -> NeighbourList:
         """The term's list. `own` arrays, given the first time, stand in for the block's in setting its reach."""
         if term not in self._neighbours:
-            strands = np.array([bead.strand for bead in self.model.topology.beads])
+            strands = self.model.topology.strands
             self._neighbours[term] = NeighbourList(term, strands, self.layout, {**self.arrays, **(own or {})})
         return self._neighbours[term]
 

@@ -73,7 +73,6 @@ class GridProbe:
     """Measures the energy of `model` at every node, for the positions that `block` holds."""
 
     def __init__(self, model: Model, grid: ConditionGrid, block: Block) -> None:
-        self._grid = grid
         self._block = Block(model, block.layout, grid.temperatures[0], grid.salts[0])
         self._block.arrays["position"] = block.arrays["position"]
         for part in (part for term in model.terms.values() for part in pair_parts(term)):

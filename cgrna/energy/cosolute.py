@@ -7,7 +7,6 @@ they feel only the wall, and nothing feels them.
 from __future__ import annotations
 
 import math
-import tomllib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -22,8 +21,7 @@ from cgrna.energy.model import Model
 from cgrna.energy.restraints import WALL_STIFFNESS, confinement
 from cgrna.energy.term import CollectiveInteractions, Interactions, PairInteractions, per_replica, tuple_term
 from cgrna.errors import InputError
-from cgrna.structure.text import read_text
-from cgrna.tables import call_with_table, shipped_folder
+from cgrna.tables import call_with_table, read_shipped_or_own
 from cgrna.topology.bath import Bath
 from cgrna.topology.beads import Topology
 from cgrna.topology.mapping import PHOSPHATE
@@ -126,14 +124,7 @@ class Cosolute:
 
 def read_cosolute(source: str | Path) -> dict[str, Any]:
     """The table of a shipped co-solute, or of a TOML file."""
-    shipped = {path.stem: path for path in sorted(shipped_folder().glob("cosolutes/*.toml"))}
-    path = shipped.get(str(source), Path(source))
-    if not path.is_file():
-        raise InputError(f"There is no co-solute {str(source)!r}. Use {', '.join(shipped)}, or a TOML file's path.")
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    return read_shipped_or_own(source, "co-solute", "cosolutes")
 
 
 def cosolute_from(table: dict[str, Any]) -> Cosolute:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,8 +17,7 @@ from cgrna.energy.stacking import stacks
 from cgrna.energy.term import Interactions
 from cgrna.energy.tertiary_stacking import tertiary_stacks, yielding_stacks
 from cgrna.errors import InputError
-from cgrna.structure.text import read_text
-from cgrna.tables import call_with_table, check_keys, shipped_folder
+from cgrna.tables import call_with_table, check_keys, read_shipped_or_own, shipped_files
 from cgrna.topology.beads import Topology
 from cgrna.topology.mapping import Mapping
 
@@ -93,19 +91,12 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 def read_force_field(model: str | Path) -> dict[str, Any]:
     """The tables of a shipped force field or of a TOML file, with what it `extends` filled in."""
-    shipped = {path.stem: path for path in sorted(shipped_folder().glob("*.toml"))}
-    path = shipped.get(str(model), Path(model))
-    if not path.is_file():
-        raise InputError(f"There is no model {str(model)!r}. Use {', '.join(shipped)}, or a TOML file's path.")
-    try:
-        tables = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    tables = read_shipped_or_own(model, "model")
     if "extends" not in tables:
         return tables
     base = str(tables.pop("extends"))
-    if base not in shipped:
-        raise InputError(f"{path} extends {base!r}, but only these can be extended: {', '.join(shipped)}.")
+    if base not in (shipped := shipped_files()):
+        raise InputError(f"{model} extends {base!r}, but only these can be extended: {', '.join(shipped)}.")
     return merged(read_force_field(base), tables)
 
 

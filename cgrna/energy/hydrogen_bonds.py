@@ -139,10 +139,8 @@ def hydrogen_bonds(
         kind = kinds.get((first.nucleotide, second.nucleotide))
         if kind and first.site == second.site == "B":
             ideal = _ideal(first.name + second.name, pairs)
-            seen = abs(geometry[row, 0] - ideal[0]) < _ABSENT_PAIR_DISTANCE and not rebuilt & {
-                beads[0],
-                beads[3],
-            }
+            has_atoms = rebuilt.isdisjoint(beads[[0, 3]])
+            seen = has_atoms and abs(geometry[row, 0] - ideal[0]) < _ABSENT_PAIR_DISTANCE
             if kind == "watson-crick" or not seen:
                 geometry[row] = ideal
         elif native is None:

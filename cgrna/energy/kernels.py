@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from cgrna.compiler.derivatives import gradient
 from cgrna.compiler.geometry import dot
-from cgrna.compiler.graph import Scalar, is_constant, lift, where
+from cgrna.compiler.graph import Scalar, is_constant, lift, substituted, where
 from cgrna.compiler.kernel import Kernel, Place, places_read, read, read_vector, write_vector
 from cgrna.energy.term import (
     CollectiveInteractions,
@@ -17,7 +17,6 @@ from cgrna.energy.term import (
     TupleInteractions,
     collective_sum,
     is_slow,
-    substituted,
 )
 
 Summed = TupleInteractions | PairInteractions

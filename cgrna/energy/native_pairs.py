@@ -100,3 +100,8 @@ class PossiblePairs(WatchedPairs):
         if not pairs:
             raise InputError(f"{model.molecule.name} cannot form any Watson-Crick or wobble pair. Check the sequence.")
         super().__init__(model, pairs)
+
+
+def formable_pairs(model: Model) -> NativePairs | PossiblePairs:
+    """All the pairs that the model can make. Raises an InputError if there are none."""
+    return PossiblePairs(model) if pairs_freely(model) else NativePairs(model)

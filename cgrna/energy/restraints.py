@@ -62,10 +62,8 @@ def pair_restraints(topology: Topology, held: Sequence[Sequence[BasePair]] = ())
 
 def strand_middles(topology: Topology) -> list[int]:
     """The middle bead of each strand."""
-    by_strand: dict[int, list[int]] = {}
-    for index, bead in enumerate(topology.beads):
-        by_strand.setdefault(bead.strand, []).append(index)
-    return [beads[len(beads) // 2] for beads in by_strand.values()]
+    strands = topology.strands
+    return (np.searchsorted(strands, np.unique(strands)) + np.bincount(strands) // 2).tolist()
 
 
 def usual_confinement(molecule: Molecule) -> float:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from cgrna.compiler.geometry import Vector, distance
-from cgrna.compiler.graph import Number, Scalar, in_order, lift
+from cgrna.compiler.graph import Number, Scalar, lift, substituted
 from cgrna.compiler.kernel import KINDS, read, read_vector
 from cgrna.energy.tabulated import PairTables
 from cgrna.errors import InputError
@@ -252,15 +252,6 @@ def _total(part: Interactions, sums: tuple[TupleInteractions | PairInteractions,
     if not isinstance(part, CollectiveInteractions):
         return own[0]
     return substituted(part.energy, [(collective_sum(position), total) for position, total in enumerate(own)])
-
-
-def substituted(formula: Scalar, changes: Sequence[tuple[Scalar, Scalar]]) -> Scalar:
-    """With the first of each pair of `changes` replaced by the second."""
-    rebuilt = {old.key: new for old, new in changes}
-    for node in in_order([formula]):
-        if node.key not in rebuilt:
-            rebuilt[node.key] = Scalar(node.operation, tuple(rebuilt[each.key] for each in node.operands), node.value)
-    return rebuilt[formula.key]
 
 
 def tuple_term(function: Callable[..., Number]) -> TupleTerm:

@@ -16,6 +16,7 @@ from cgrna.energy.hydrogen_bonds import GEOMETRY, hydrogen_bond, measure
 from cgrna.energy.stacking import Dimer, stack, stack_parameters
 from cgrna.energy.term import TupleInteractions, tuple_term
 from cgrna.structure.bases import base_axes, rings_of, stacked_bases
+from cgrna.structure.chains import abridged
 from cgrna.structure.chemistry import are_neighbours
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.secondary import stems
@@ -54,7 +55,7 @@ def tertiary_stacks(
         ]
         topology.notes.append(
             f"Added {len(rows)} stacks between bases that are not neighbours, which tis lacks: "
-            f"{', '.join(names[:40])}{', ...' if names[40:] else ''}. This combination of models is cgrna's own."
+            f"{abridged(names, limit=40)}. This combination of models is cgrna's own."
         )
     return hydrogen_bond.over(
         rows,

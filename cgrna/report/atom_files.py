@@ -13,12 +13,13 @@ from cgrna.runs.files import write_file
 from cgrna.structure.chains import abridged
 from cgrna.structure.molecule import Molecule
 
+REBUILT = "HEAVY ATOMS REBUILT BY CGRNA FROM A COARSE-GRAINED MODEL"  # a remark
 _NUMBERS = range(-999, 10_000)  # that fit four columns
 _COORDINATES = -999.0, 9999.0  # Å that fit eight columns
 
 
 def _chain_letters(molecule: Molecule) -> tuple[dict[str, str], list[str]]:
-    letters = letters_for(nucleotide.chain for nucleotide in molecule.nucleotides)
+    letters = letters_for(molecule.chains)
     changes = abridged((f"{name} is {letter}" for name, letter in letters.items() if name != letter), limit=20)
     return letters, [f"A PDB file has one letter or digit for a chain, so {changes}."] if changes else []
 
@@ -33,9 +34,8 @@ def _residue_ids(molecule: Molecule) -> tuple[list[gemmi.SeqId], list[str]]:
             ids.append(gemmi.SeqId(counts[each.chain], " "))
         else:
             ids.append(gemmi.SeqId(each.number, each.insertion or " "))
-    return ids, [
-        f"The numbering of chain {name} does not fit a PDB file, so it starts from 1 there." for name in counts
-    ]
+    note = "The numbering of chain {} does not fit a PDB file, so it starts from 1 there."
+    return ids, list(map(note.format, counts))
 
 
 def fitting_shift(positions: np.ndarray) -> np.ndarray:
@@ -49,8 +49,7 @@ def write_atoms(path: Path, molecule: Molecule, remarks: Sequence[str] = ()) -> 
     """Returns notes on whatever had to change to fit the format. `remarks` are short ASCII lines for the header."""
     (letters, renamed), (ids, renumbered) = _chain_letters(molecule), _residue_ids(molecule)
     notes = renamed + renumbered
-    positions = np.array([position for each in molecule.nucleotides for position in each.atoms.values()])
-    if (shift := fitting_shift(positions)).any():
+    if (shift := fitting_shift(molecule.positions)).any():
         notes.append("The atoms were moved toward the origin, since their coordinates did not fit a PDB file.")
     model, structure = gemmi.Model(1), gemmi.Structure()
     for strand in molecule.strands:

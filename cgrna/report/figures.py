@@ -11,6 +11,8 @@ from cgrna.report.findings import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Plots = dict[str, tuple["Figure", str]]  # a figure and its caption, by the name of its file
+
 
 def panels(rows: int, columns: int = 1, height: float = 2.6, **shared: Any) -> tuple[Figure, list[Any]]:
     from matplotlib.figure import Figure

@@ -9,6 +9,9 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from cgrna.runs.files import write_file
 
@@ -64,7 +67,7 @@ def with_error(value: float | None, error: float | None, digits: int = 1) -> str
 def _cell(value: object) -> object:
     if isinstance(value, str | Path):
         return _FORMULA.sub(r"\1'", printable(str(value)))
-    if isinstance(value, float):
+    if isinstance(value, float | np.floating):
         return f"{value:.6g}" if math.isfinite(value) else ""
     return value
 
@@ -75,3 +78,9 @@ def write_csv(path: Path, columns: Mapping[str, Iterable]) -> None:
     rows = [list(columns), *zip(*columns.values(), strict=True)]
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     write_file(path, text.getvalue())
+
+
+def write_records(path: Path, records: Sequence[Any]) -> None:
+    """A row for each of one or more dataclasses, without the fields that hold lists."""
+    names = [name for name, value in vars(records[0]).items() if not isinstance(value, list)]
+    write_csv(path, {name: [getattr(record, name) for record in records] for name in names})

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cgrna.analysis.elastic.measures import cross_correlations
-from cgrna.report.figures import literal, panels
+from cgrna.report.figures import Plots, literal, panels
 from cgrna.report.findings import write_csv
+from cgrna.runs.files import replacing
 from cgrna.structure.molecule import Molecule
 from cgrna.topology.sites import Sites
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Plots = dict[str, tuple["Figure", str]]
 _TICKS = 9
 
 
@@ -75,7 +75,8 @@ def write_maps(folder: Path, sites: Sites, covariance: np.ndarray, distance_vari
     """The covariance of one site in each nucleotide, with maps of their correlations and distance variances."""
     from matplotlib.colors import LogNorm
 
-    np.save(folder / "covariance.npy", covariance.astype(np.float32))
+    with replacing(folder / "covariance.npy") as partial, partial.open("wb") as file:
+        np.save(file, covariance.astype(np.float32))
     labels = [sites.label(index) for index in range(len(sites))]
     maps = {
         "cross_correlation": cross_correlations(covariance),

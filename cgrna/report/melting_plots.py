@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cgrna.analysis.jackknife import standard_error
 from cgrna.analysis.melting_curves import Curves
-from cgrna.analysis.reweighting import standard_error
 from cgrna.report.figures import literal, panels
 from cgrna.units import BODY_TEMPERATURE, ZERO_CELSIUS
 
@@ -84,15 +84,9 @@ def salt(salts: np.ndarray, tm: np.ndarray, dg: np.ndarray, reference: int, meas
         if column in measured:
             _points(panel, measured["salt_M"], measured[column])
     if "dg37_kcal_mol" in measured:
-        at_reference = np.isclose(measured["salt_M"], salts[reference], rtol=0.05) & np.isfinite(
-            measured["dg37_kcal_mol"]
-        )
-        if at_reference.any():
-            _points(
-                change,
-                measured["salt_M"],
-                measured["dg37_kcal_mol"] - measured["dg37_kcal_mol"][at_reference].mean(),
-            )
+        at, values = measured["salt_M"], measured["dg37_kcal_mol"]
+        if (at_reference := np.isclose(at, salts[reference], rtol=0.05) & np.isfinite(values)).any():
+            _points(change, at, values - values[at_reference].mean())
     labels = "Tm (°C)", "ΔG at 37 °C (kcal/mol)", f"ΔΔG from {salts[reference]:g} M (kcal/mol)"
     for panel, label in zip((melting_point, stability, change), labels, strict=True):
         panel.set(ylabel=label)

@@ -9,14 +9,12 @@ import threading
 from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cgrna import __version__
+from cgrna.report.figures import Plots
 from cgrna.report.findings import Findings
 from cgrna.runs.files import plain, write_file
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _drawing = threading.Lock()  # matplotlib's parser of mathematics serves one thread at a time
 # The browser is to run no script and fetch nothing, whatever a user's text may hold.
@@ -40,10 +38,7 @@ def _facts(facts: Mapping[str, str]) -> str:
     return f"<table>{''.join(rows)}</table>"
 
 
-def write_report(
-    folder: Path, findings: Findings, plots: Mapping[str, tuple[Figure, str]], settings: Mapping[str, Any]
-) -> None:
-    """`plots` maps a file's name to its figure and caption."""
+def write_report(folder: Path, findings: Findings, plots: Plots, settings: Mapping[str, Any]) -> None:
     body = [f"<h1>{escape(findings.title)}</h1>"]
     body += [f'<p class="warning">{escape(warning)}</p>' for warning in findings.warnings]
     body.append(_facts(findings.facts))

@@ -9,7 +9,7 @@ import numpy as np
 
 from cgrna.analysis.grand_canonical.estimate import in_millimolar
 from cgrna.analysis.grand_canonical.titration import Measured, Titration
-from cgrna.report.figures import literal, panels
+from cgrna.report.figures import Plots, literal, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,7 +119,7 @@ def sampling_plot(found: Titration) -> Figure:
     return figure
 
 
-def titration_plots(found: Titration, false_discovery_rate: float) -> dict[str, tuple[Figure, str]]:
+def titration_plots(found: Titration, false_discovery_rate: float) -> Plots:
     plots = {"titration.png": (averages_plot(found), "Averages over the range covered, with one standard error.")}
     if found.estimate.counts.sites:
         caption = "Binding at each site. Without cooperativity, β is 1 and the curves are flat until a site fills up."

@@ -112,7 +112,7 @@ class AtomisticModel:
                 for name in self._molecule.nucleotides[i].atoms:
                     topology.addAtom(name, openmm.app.Element.getBySymbol(name[0]), residue)
         topology.createStandardBonds()
-        positions = [openmm.Vec3(*position) for position in _positions_of(self._molecule).tolist()]
+        positions = [openmm.Vec3(*position) for position in self._molecule.positions.tolist()]
         modeller = openmm.app.Modeller(topology, positions * openmm.unit.angstrom)
         state = random.getstate()  # OpenMM scatters new hydrogens with Python's global generator
         random.seed(self._seed)
@@ -164,7 +164,7 @@ class AtomisticModel:
 
     def minimise(self) -> Relaxation:
         """A few hundred steps downhill, which remove strain and stop short of the minimum."""
-        start = _positions_of(self._molecule)
+        start = self._molecule.positions
         with _reporting_failure():
             system = self.system()
             tether = self._openmm.CustomExternalForce("stiffness * ((x - x0)^2 + (y - y0)^2 + (z - z0)^2) / 2")
@@ -181,10 +181,8 @@ class AtomisticModel:
                 self._openmm.LocalEnergyMinimizer.minimize(context, TOLERANCE, iterations)
             end, final = self._heavy_atoms(context), self._energy(context)
             self.positions = context.getState(getPositions=True).getPositions()
-        self._molecule = _moved_to(self._molecule, end)
-        return Relaxation(
-            _moved_to(self._molecule, superpose(end, end, start)), initial, final, float(rmsd(end, start))
-        )
+        self._molecule = with_own_pairs(self._molecule.moved_to(superpose(end, end, start)))
+        return Relaxation(self._molecule, initial, final, float(rmsd(end, start)))
 
     def check_stability(self, length_ps: float) -> Stability:
         """Unrestrained Langevin dynamics from the present positions, which it leaves as they are."""
@@ -198,16 +196,7 @@ class AtomisticModel:
             for leg in np.diff(np.linspace(0, steps, min(FRAMES, steps) + 1).round()):
                 context.getIntegrator().step(int(leg))
                 frames.append(self._heavy_atoms(context))
-        before, after = set(with_own_pairs(self._molecule).pairs), set(_moved_to(self._molecule, frames[-1]).pairs)
-        drift = rmsd(np.array(frames), _positions_of(self._molecule)).tolist()
+        ended = self._molecule.moved_to(frames[-1])
+        before, after = (set(with_own_pairs(each).pairs) for each in (self._molecule, ended))
+        drift = rmsd(np.array(frames), self._molecule.positions).tolist()
         return Stability(steps * TIMESTEP, drift, len(before), len(before & after))
-
-
-def _positions_of(molecule: Molecule) -> np.ndarray:
-    return np.array([position for each in molecule.nucleotides for position in each.atoms.values()])
-
-
-def _moved_to(molecule: Molecule, positions: np.ndarray) -> Molecule:
-    rows = iter(positions)
-    moved = tuple(replace(each, atoms={name: next(rows) for name in each.atoms}) for each in molecule.nucleotides)
-    return with_own_pairs(replace(molecule, nucleotides=moved))

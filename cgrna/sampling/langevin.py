@@ -41,8 +41,7 @@ class Langevin:
         for name, words in {"leg": 0, "stream": replicas, **{f"key {i}": key[i] for i in range(4)}}.items():
             block.arrays[name] = aligned_zeros((layout.replicas,), np.uint32)
             block.arrays[name][:] = words
-        masses = np.full(block.beads, topology.masses.mean()) if dynamics.even_masses else topology.masses
-        self.masses = masses
+        self.masses = masses = np.full(block.beads, topology.masses.mean()) if dynamics.even_masses else topology.masses
         self._decay_rate = 6 * math.pi * dynamics.viscosity_Pa_s * PASCAL_SECOND * topology.radii / masses
         columns = {"mass": masses, "inverse mass": 1 / masses, "half friction": 0 * masses}
         self._columns = {name: layout.column(values) for name, values in columns.items()}

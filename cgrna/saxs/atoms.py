@@ -76,7 +76,6 @@ def atom_scatterers(molecule: Molecule, vacuum: bool = False) -> Scatterers:
     if not molecule.has_atoms:
         raise InputError("A scattering curve needs a structure, and this is a sequence. Build one with `cgrna fold`.")
     kinds: list[int] = []
-    positions: list[np.ndarray] = []
     for strand in molecule.strands:
         for index in strand:
             nucleotide = molecule.nucleotides[index]
@@ -86,6 +85,5 @@ def atom_scatterers(molecule: Molecule, vacuum: bool = False) -> Scatterers:
             if index == strand[-1]:
                 kind_of = kind_of | {"O3'": _HYDROXYL}
             kinds += map(kind_of.__getitem__, nucleotide.atoms)
-            positions += nucleotide.atoms.values()
     form_factors = partial(group_form_factors, vacuum=vacuum)
-    return Scatterers(np.concatenate(positions).reshape(-1, 3), np.array(kinds), form_factors, SHELL_GAP)
+    return Scatterers(molecule.positions, np.array(kinds), form_factors, SHELL_GAP)

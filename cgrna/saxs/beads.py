@@ -7,7 +7,6 @@ bead_scatterers(topology, positions, vacuum=False) -> Scatterers, of the real be
 
 from __future__ import annotations
 
-import tomllib
 from dataclasses import dataclass
 from functools import cache
 
@@ -16,7 +15,7 @@ import numpy as np
 from cgrna.errors import InputError
 from cgrna.saxs.atoms import Scatterers
 from cgrna.structure.chemistry import HEAVY_ATOMS, PHOSPHATE_ATOMS
-from cgrna.tables import call_with_table, shipped_folder
+from cgrna.tables import call_with_table, read_toml, shipped_files
 from cgrna.topology.beads import Topology
 from cgrna.topology.mapping import Mapping
 
@@ -57,8 +56,7 @@ class BeadTable:
 
 @cache
 def _shipped_tables() -> list[BeadTable]:
-    paths = sorted((shipped_folder() / "saxs").glob("*.toml"))
-    return [call_with_table(BeadTable, tomllib.loads(path.read_text("utf-8")), str(path)) for path in paths]
+    return [call_with_table(BeadTable, read_toml(path), str(path)) for path in shipped_files("saxs").values()]
 
 
 def bead_table(topology: Topology) -> BeadTable:

@@ -46,7 +46,9 @@ def joined_copies(models: Iterable[list[Residue]]) -> tuple[list[Residue], list[
         used = {residue.chain for residue in residues} - {""}
         residues += (replace(r, chain=f"{r.chain}-{copies}") if r.chain in used else r for r in model)
         taken = np.vstack([taken, atoms])
-    notes = [f"The assembly's {copies} copies are read together; a chain A in the second is called A-2."] * (copies > 1)
-    return residues, notes + [f"Left out {alternatives} model(s) that lie on top of an earlier one."] * bool(
-        alternatives
-    )
+    notes = []
+    if copies > 1:
+        notes.append(f"The assembly's {copies} copies are read together; a chain A in the second is called A-2.")
+    if alternatives:
+        notes.append(f"Left out {alternatives} model(s) that lie on top of an earlier one.")
+    return residues, notes

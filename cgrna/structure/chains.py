@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import combinations, count, product
 from string import ascii_uppercase
@@ -60,7 +60,7 @@ def advice_on_chains(molecule: Molecule) -> list[str]:
 def chains_without_overlap(molecule: Molecule) -> list[str]:
     """The chains in their order, except any that lies on one already taken."""
     overlapping, kept = set(map(frozenset, _overlapping_chains(molecule))), list[str]()
-    for chain in dict.fromkeys(nucleotide.chain for nucleotide in molecule.nucleotides):
+    for chain in molecule.chains:
         if not any(frozenset((chain, other)) in overlapping for other in kept):
             kept.append(chain)
     return kept
@@ -75,7 +75,7 @@ def _overlapping_chains(molecule: Molecule) -> list[tuple[str, str]]:
 
 def _separate_molecules(molecule: Molecule) -> list[list[str]]:
     """Chain names, grouped by the canonical pairs that hold them together."""
-    group_of = {nucleotide.chain: nucleotide.chain for nucleotide in molecule.nucleotides}
+    group_of = {chain: chain for chain in molecule.chains}
     for pair in molecule.canonical_pairs:
         kept, merged = (group_of[molecule.nucleotides[index].chain] for index in (pair.first, pair.second))
         if kept != merged:
@@ -89,9 +89,7 @@ def _separate_molecules(molecule: Molecule) -> list[list[str]]:
 def _touching_copies(molecule: Molecule) -> tuple[str, str] | None:
     """Two chains of one sequence that pair more with themselves than with each other."""
     chain = [nucleotide.chain for nucleotide in molecule.nucleotides]
-    sequence: defaultdict[str, str] = defaultdict(str)
-    for nucleotide in molecule.nucleotides:
-        sequence[nucleotide.chain] += nucleotide.base
+    sequence = {name: [molecule.nucleotides[i].base for i in members] for name, members in molecule.chains.items()}
     pairs = Counter(frozenset((chain[pair.first], chain[pair.second])) for pair in molecule.canonical_pairs)
     for one, other in combinations(sequence, 2):
         if sequence[one] == sequence[other] and pairs[frozenset((one, other))] < pairs[frozenset((one,))]:

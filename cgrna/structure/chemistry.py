@@ -19,6 +19,7 @@ BASE_ATOMS = {
 HEAVY_ATOMS = {base: PHOSPHATE_ATOMS + SUGAR_ATOMS + atoms for base, atoms in BASE_ATOMS.items()}
 
 SHORTEST_HAIRPIN_LOOP = 3
+LONGEST_COVALENT_BOND = 1.75  # Å between heavy atoms
 
 _PURINE_FIRST = {
     ("G", "C"): (("N1", "N3"), ("N2", "O2"), ("O6", "N4")),

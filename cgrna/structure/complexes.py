@@ -76,14 +76,14 @@ def load_complex(
     rna_chains, protein_chains = _split_chains(chain, {r.chain for r in amino_acids}, set(nucleic))
     molecule = assemble(name, residues, rna_chains, None)
     warnings = []
-    if rna_chains is None and len(apart := chains_without_overlap(molecule)) < len(_chains_of(molecule)):
-        rna_chains, dropped = ",".join(apart), [name for name in _chains_of(molecule) if name not in apart]
+    if rna_chains is None and len(apart := chains_without_overlap(molecule)) < len(molecule.chains):
+        rna_chains, dropped = ",".join(apart), [name for name in molecule.chains if name not in apart]
         molecule = assemble(name, residues, rna_chains, None)
         warnings.append(
             f"Left out chain {abridged(dropped)}, which lies on another as an alternative model does. "
             "To choose otherwise, use --chain."
         )
-    rna = np.array([position for nucleotide in molecule.nucleotides for position in nucleotide.atoms.values()])
+    rna = molecule.positions
     kept_protein = _protein(amino_acids, protein_chains, rna, path) if protein else []
     ligands = _ligands(others, ligand, rna, path) if ligand is not None else []
     if taken := {id(residue) for residue in kept_protein + ligands}:  # again, for a true list of what is left out
@@ -96,10 +96,6 @@ def load_complex(
     molecule = replace(molecule, pairs=pairs, notes=(*notes, *molecule.notes))
     ligands, kept_protein = ([replace(r, atoms=_heavy_atoms(r)) for r in kind] for kind in (ligands, kept_protein))
     return Complex(molecule, ligands, kept_protein, table, warnings + advice_on_chains(molecule), other_ligands)
-
-
-def _chains_of(molecule: Molecule) -> list[str]:
-    return list(dict.fromkeys(nucleotide.chain for nucleotide in molecule.nucleotides))
 
 
 def _is_free(residue: Residue, others: list[Residue]) -> bool:

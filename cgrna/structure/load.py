@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -103,7 +104,7 @@ def _pairs_in_file(path: Path, molecule: Molecule) -> tuple[Molecule, str]:
     given = _sequence_in(text, path, with_pairs=True)
     if given.is_bare:
         raise InputError(f"{path} has a sequence but no pairs. Give --pairs a Vienna, CT or BPSEQ file.")
-    own, other = (each.sequence.replace("&", "") for each in (molecule, given))
+    own, other = molecule.bases, given.bases
     if own != other:
         place = next((i for i, (a, b) in enumerate(zip(own, other, strict=False)) if a != b), None)
         how = f"{len(other)} nucleotides, not {len(own)}" if place is None else f"it differs at {molecule.label(place)}"
@@ -116,11 +117,18 @@ def name_of(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
 
 
+def is_folder(source: str | Path) -> bool:
+    """Unlike pathlib, this does not mind a sequence that is longer than any file name."""
+    return os.path.isdir(source)  # noqa: PTH112
+
+
+def exists(source: object) -> bool:
+    """Whether a value of any kind names a file or folder."""
+    return isinstance(source, str | Path) and os.path.exists(source)  # noqa: PTH110
+
+
 def _is_file(source: str | Path) -> bool:
-    try:
-        return Path(source).exists() and not Path(source).is_dir()
-    except OSError:  # a sequence can be longer than any file name
-        return False
+    return exists(source) and not is_folder(source)
 
 
 def file_for(source: str | Path) -> Path | None:
@@ -132,12 +140,8 @@ def file_for(source: str | Path) -> Path | None:
 
         return entry_file(source)
     is_path = source.isprintable() and _LIKE_A_PATH.search(source)
-    return Path(source) if is_path or (source and _is_folder(source)) else None
-
-
-def _is_folder(source: str) -> bool:
-    """A folder that happens to be named for a sequence does not hide the sequence."""
-    return not set(source.upper()) <= set("ACGUT&") and len(source) < 200 and Path(source).is_dir()
+    is_sequence = set(source.upper()) <= set("ACGUT&")  # which a folder of the same name does not hide
+    return Path(source) if is_path or (is_folder(source) and not is_sequence) else None
 
 
 def _with_network_from_atoms(molecule: Molecule, brackets: str | None) -> Molecule:

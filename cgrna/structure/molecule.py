@@ -5,7 +5,7 @@ Nucleotides are indexed from 0 over all strands, 5' to 3'.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Literal
@@ -90,6 +90,30 @@ class Molecule:
         return "&".join("".join(self.nucleotides[i].base for i in strand) for strand in self.strands)
 
     @property
+    def bases(self) -> str:
+        """One letter for each nucleotide."""
+        return "".join(nucleotide.base for nucleotide in self.nucleotides)
+
+    @cached_property
+    def chains(self) -> dict[str, list[int]]:
+        """The nucleotide indices of each chain. A chain with a break has several strands."""
+        indices: dict[str, list[int]] = {}
+        for index, nucleotide in enumerate(self.nucleotides):
+            indices.setdefault(nucleotide.chain, []).append(index)
+        return indices
+
+    @property
+    def positions(self) -> np.ndarray:
+        """Every atom, as [atom, xyz]."""
+        return np.array([at for nucleotide in self.nucleotides for at in nucleotide.atoms.values()]).reshape(-1, 3)
+
+    def moved_to(self, positions: np.ndarray) -> Molecule:
+        """With other `positions`. Its pairs and hydrogen bonds stay as they are."""
+        rows = iter(positions)
+        moved = (replace(each, atoms={name: next(rows) for name in each.atoms}) for each in self.nucleotides)
+        return replace(self, nucleotides=tuple(moved))
+
+    @property
     def canonical_pairs(self) -> list[BasePair]:
         """The Watson-Crick and wobble pairs: the secondary structure."""
         return [pair for pair in self.pairs if pair.kind != "non-canonical"]
@@ -102,12 +126,8 @@ class Molecule:
             indices.setdefault((nucleotide.number, nucleotide.insertion), []).append(index)
         return indices
 
-    @cached_property
-    def _has_several_chains(self) -> bool:
-        return len({nucleotide.chain for nucleotide in self.nucleotides}) > 1
-
     def label(self, index: int) -> str:
         """A nucleotide as its owner would name it: G4, or B:G4 when there are several chains."""
         nucleotide = self.nucleotides[index]
-        prefix = f"{nucleotide.chain}:" if self._has_several_chains else ""
+        prefix = f"{nucleotide.chain}:" if len(self.chains) > 1 else ""
         return f"{prefix}{nucleotide.base}{nucleotide.number}{nucleotide.insertion}"

@@ -46,7 +46,7 @@ def with_predicted_pairs(molecule: Molecule) -> Molecule:
 
 def _can_pair(molecule: Molecule) -> bool:
     """If any two bases can pair, then so can the first and the last of their kinds."""
-    bases = molecule.sequence.replace("&", "")
+    bases = molecule.bases
     return any(
         canonical_kind(first, second)
         and bases.index(first) < bases.rindex(second)

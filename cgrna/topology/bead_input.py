@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from cgrna.structure.limits import check_length
 from cgrna.structure.molecule import FivePrime, Molecule, Nucleotide
 from cgrna.structure.residues import Residue
 from cgrna.structure.strands import assemble_strands
-from cgrna.tables import call_with_table, shipped_folder
+from cgrna.tables import call_with_table, read_toml, shipped_files
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
 from cgrna.topology.mapping import PHOSPHATE, Mapping
@@ -36,7 +35,7 @@ def atoms_or_beads(name: str, residues: list[Residue], chain: str | None, five_p
 
 
 def _shipped_mappings() -> dict[str, Mapping]:
-    files = {path.stem: tomllib.loads(path.read_text("utf-8")) for path in sorted(shipped_folder().glob("*.toml"))}
+    files = {model: read_toml(path) for model, path in shipped_files().items()}
     return {
         model: call_with_table(Mapping, tables["mapping"], model)
         for model, tables in files.items()
@@ -98,11 +97,8 @@ def _onto_beads(molecule: Molecule, topology: Topology, positions: np.ndarray) -
     """Move the atoms as little as will make them map to the very beads that were read."""
     from cgrna.topology.fragments import bead_weights
 
-    beads_of: list[list[int]] = [[] for _ in molecule.nucleotides]
-    for index in np.flatnonzero(topology.real).tolist():
-        beads_of[topology.beads[index].nucleotide].append(index)
     nucleotides, misfits = [], []
-    for nucleotide, beads in zip(molecule.nucleotides, beads_of, strict=True):
+    for nucleotide, beads in zip(molecule.nucleotides, topology.nucleotide_beads, strict=True):
         columns = [HEAVY_ATOMS[nucleotide.base].index(name) for name in nucleotide.atoms]
         weights = np.array([bead_weights(topology.mapping, topology.beads[i].name, nucleotide.base) for i in beads])
         atoms = np.array(list(nucleotide.atoms.values()))

@@ -38,8 +38,7 @@ class Topology:
     """The beads of `molecule` under `mapping`, in chain order.
 
     `native` holds their positions in the input structure, if there is one, and `rebuilt` lists the
-    beads that had no atoms there. `notes` gathers what the
-    user should know of how the molecule was modelled.
+    beads that had no atoms there. `notes` gathers what the user should know of how the molecule was modelled.
     """
 
     def __init__(self, molecule: Molecule, mapping: Mapping) -> None:
@@ -98,12 +97,28 @@ class Topology:
         found = [beads for i in range(len(self.molecule)) if (beads := self.find(i, pattern))]
         return np.array(found, dtype=int).reshape(-1, len(words))
 
+    @property
+    def owners(self) -> np.ndarray:
+        """The nucleotide of each bead."""
+        return np.array([bead.nucleotide for bead in self.beads])
+
+    @property
+    def strands(self) -> np.ndarray:
+        """The strand of each bead."""
+        return np.array([bead.strand for bead in self.beads])
+
+    @cached_property
+    def nucleotide_beads(self) -> list[list[int]]:
+        """The real beads of each nucleotide."""
+        beads: list[list[int]] = [[] for _ in self.molecule.nucleotides]
+        for index in np.flatnonzero(self.real).tolist():
+            beads[self.beads[index].nucleotide].append(index)
+        return beads
+
     @cached_property
     def tips(self) -> np.ndarray:
         """The outermost bead of each nucleotide's base."""
-        return np.array(
-            list({bead.nucleotide: index for index, bead in enumerate(self.beads) if not bead.padding}.values())
-        )
+        return np.array([beads[-1] for beads in self.nucleotide_beads])
 
     @cached_property
     def sugars(self) -> np.ndarray:
@@ -116,12 +131,17 @@ class Topology:
     def bonds(self) -> np.ndarray:
         return np.concatenate([self.find_all(" ".join(link)) for link in self.mapping.links])
 
-    def pairs_within(self, bonds: int) -> np.ndarray:
-        """The pairs i < j that at most `bonds` bonds separate, as [pair, 2]."""
+    def bonded(self) -> list[set[int]]:
+        """The beads that each bead is bonded to."""
         bonded: list[set[int]] = [set() for _ in self.beads]
         for a, b in self.bonds.tolist():
             bonded[a].add(b)
             bonded[b].add(a)
+        return bonded
+
+    def pairs_within(self, bonds: int) -> np.ndarray:
+        """The pairs i < j that at most `bonds` bonds separate, as [pair, 2]."""
+        bonded = self.bonded()
         reached = [{i} for i in range(len(self))]
         for _ in range(bonds):
             reached = [near.union(*(bonded[j] for j in near)) for near in reached]

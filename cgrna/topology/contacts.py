@@ -39,10 +39,10 @@ class Contacts:
 
     def __init__(self, topology: Topology, reference: np.ndarray) -> None:
         self.topology, self.reference = topology, reference
-        self.owners = np.array([bead.nucleotide for bead in topology.beads])
+        self.owners = topology.owners
         points, beads, reach = self._points()
         first, second = (beads[side] for side in close_pairs(points, points, reach))
-        strands = np.array([bead.strand for bead in topology.beads])
+        strands = topology.strands
         apart = (self.owners[second] - self.owners[first] > NEIGHBOURHOOD) | (strands[second] > strands[first])
         self.pairs = np.unique(np.column_stack([first, second])[apart], axis=0)
 
@@ -53,7 +53,8 @@ class Contacts:
             return self.reference[real], real, BEAD_CONTACT
         points, beads = [], []
         for index, nucleotide in enumerate(self.topology.molecule.nucleotides):
-            atoms, own = np.reshape(list(nucleotide.atoms.values()), (-1, 3)), self.beads_of([index])
+            atoms = np.reshape(list(nucleotide.atoms.values()), (-1, 3))
+            own = np.array(self.topology.nucleotide_beads[index])
             points.append(atoms)
             beads.append(own[np.linalg.norm(atoms[:, None] - self.reference[own], axis=2).argmin(axis=1)])
         return np.concatenate(points), np.concatenate(beads), ATOM_CONTACT

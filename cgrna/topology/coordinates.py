@@ -64,7 +64,7 @@ def mapped_positions(topology: Topology) -> tuple[np.ndarray, list[int]]:
             positions[index] = sum(weight * atoms[name] for name, weight in present.items()) / sum(present.values())
     missing = np.isnan(positions[:, 0])
     ideal = helical_strands(topology)
-    strands = np.array([bead.strand for bead in topology.beads])
+    strands = topology.strands
     steps = np.array([bead.step for bead in topology.beads])
     for index in np.flatnonzero(missing).tolist():
         known = np.flatnonzero(~missing & (strands == strands[index]))

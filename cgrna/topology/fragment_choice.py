@@ -58,9 +58,7 @@ class FragmentChoice:
     def __init__(self, topology: Topology, positions: np.ndarray, table: Fragments) -> None:
         self._topology, self._positions, self._table = topology, positions, table
         self._bases = [nucleotide.base for nucleotide in topology.molecule.nucleotides]
-        self.beads: list[list[int]] = [[] for _ in self._bases]
-        for index in np.flatnonzero(topology.real).tolist():
-            self.beads[topology.beads[index].nucleotide].append(index)
+        self.beads = topology.nucleotide_beads
         self._kinds = [
             (base, *(topology.beads[index].name for index in beads))
             for base, beads in zip(self._bases, self.beads, strict=True)
@@ -129,9 +127,8 @@ class FragmentChoice:
         costs = _misfits(mobile, target, weights) / (2 * BEAD_ERROR**2) - np.log(self._table.share[rows])
         best = np.argsort(costs)[:CANDIDATES]
         atoms = self._table.atoms[self._bases[i]][rows[best]]
-        return _superposed(atoms.reshape(len(best), -1, 3), mobile[best], target, weights).reshape(atoms.shape), costs[
-            best
-        ]
+        placed = _superposed(atoms.reshape(len(best), -1, 3), mobile[best], target, weights)
+        return placed.reshape(atoms.shape), costs[best]
 
     def atoms(self, pairs: Sequence[BasePair]) -> np.ndarray:
         """The `HEAVY_ATOMS` of all nucleotides as [atom, xyz], from the fragments that best fit and join."""

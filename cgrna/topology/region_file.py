@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import tomllib
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
@@ -14,8 +13,7 @@ from cgrna.errors import InputError
 from cgrna.structure.bond_list import find_nucleotide
 from cgrna.structure.domains import domains
 from cgrna.structure.molecule import Molecule
-from cgrna.structure.text import read_text
-from cgrna.tables import call_with_table
+from cgrna.tables import call_with_table, read_toml
 from cgrna.topology.contacts import Contacts, Region
 
 FORMAT = 1
@@ -81,11 +79,7 @@ def _region(contacts: Contacts, name: str, entry: _Entry) -> Region:
 
 
 def read_regions(path: str | Path, contacts: Contacts) -> list[Region]:
-    try:
-        tables = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Start from the regions.toml of a run.") from None
-    entries, regions = call_with_table(_entries, tables, str(path)), []
+    entries, regions = call_with_table(_entries, read_toml(path), str(path)), []
     if not 1 <= len(entries) <= MOST_REGIONS:
         raise InputError(f"{path} must have from 1 to {MOST_REGIONS} tables like [regions.d1].")
     for name, entry in entries.items():

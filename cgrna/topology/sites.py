@@ -119,8 +119,6 @@ def _sketch_of_chain(sites: Sites) -> np.ndarray:
 
 def bead_sites(topology: Topology, positions: np.ndarray) -> Sites:
     """The real beads of a simulated model, at the [bead, xyz] `positions` of all its beads."""
-    residues = np.array([bead.nucleotide for bead in topology.beads])
     names = np.array([bead.site for bead in topology.beads])
-    return Sites(topology.molecule, residues, names, positions, (), topology.bonds).subset(
-        np.flatnonzero(topology.real)
-    )
+    sites = Sites(topology.molecule, topology.owners, names, positions, (), topology.bonds)
+    return sites.subset(np.flatnonzero(topology.real))

@@ -8,13 +8,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cgrna.structure.chemistry import BASE_ATOMS, HEAVY_ATOMS, PHOSPHATE_ATOMS
+from cgrna.structure.chemistry import BASE_ATOMS, HEAVY_ATOMS, LONGEST_COVALENT_BOND, PHOSPHATE_ATOMS
 from cgrna.structure.molecule import Molecule, Nucleotide
 from cgrna.structure.proximity import close_pairs, unit
 from cgrna.topology.fragments import FRAME_ATOMS, LINKED_ATOMS, read_fragments
 from cgrna.topology.restrained_fit import Distances, Points, Volumes, combinations
 
-LONGEST_BOND = 1.75  # Å
 # A centre with three of its neighbours, and their usual triple product in Å³. The signs are those of
 # beta-D-ribose, and of the wwPDB's naming of OP1 and OP2.
 CHIRAL_CENTRES = {
@@ -81,7 +80,7 @@ class Stereochemistry:
         """The distances across one bond, or across two, which fix the angles."""
         pairs, targets = [], []
         for base, ideal in read_fragments().distances.items():
-            bonded = ideal < LONGEST_BOND
+            bonded = ideal < LONGEST_COVALENT_BOND
             rows = np.argwhere(np.triu(bonded if bonds == 1 else (bonded @ bonded) & ~bonded, 1))
             rows = rows[rows[:, 0] < len(HEAVY_ATOMS[base])]
             atoms, origin = self._repeated(base, rows)

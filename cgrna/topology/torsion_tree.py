@@ -36,10 +36,7 @@ class TorsionTree:
         joints: list[tuple[int, int, int, int]] = []
         self._carriers = np.zeros(len(topology), dtype=np.int64)  # the outermost joint that moves each bead
         dihedrals = []
-        bonded: list[set[int]] = [set() for _ in topology.beads]
-        for a, b in topology.bonds.tolist():
-            bonded[a].add(b)
-            bonded[b].add(a)
+        bonded = topology.bonded()
         for bead, parent, rotatable in _branches(topology, bonded):
             if parent < 0:
                 joints += [(len(joints) + kind - 1 if kind else -1, kind, bead, bead) for kind in range(TORSION)]

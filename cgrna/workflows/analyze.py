@@ -19,11 +19,10 @@ from cgrna.analysis.trajectory.survey import MOST_COMPARED, Progress, Survey, su
 from cgrna.errors import InputError
 from cgrna.report.findings import Findings, Table, with_error
 from cgrna.runs.control import Control, controlled
-from cgrna.runs.files import plain
-from cgrna.runs.folder import check_vacant
 from cgrna.structure.load import file_for
 from cgrna.workflows.analyze_output import write_analysis
-from cgrna.workflows.job import publish, whole_number
+from cgrna.workflows.options import thinning
+from cgrna.workflows.publishing import check_out, publish
 from cgrna.workflows.result import ARRAY
 from cgrna.workflows.shape_data import ShapeResult, read_profile, shape_fields
 from cgrna.workflows.trajectory_input import open_trajectory
@@ -199,13 +198,11 @@ def analyze(
     docs/analyze.md describes the options and the measures.
     """
     settings = dict(locals())
-    topology, reference, out = (None if path is None else Path(path) for path in (topology, reference, out))
-    if out is not None:
-        check_vacant(out)
+    topology, reference = (None if path is None else Path(path) for path in (topology, reference))
+    check_out(out)
     if not 0 < cluster_rmsd < np.inf:
         raise InputError(f"--cluster-rmsd must be a length above zero, in Å, but is {cluster_rmsd}.")
-    thinning = whole_number(skip, "--skip", 0, 10**9), whole_number(stride, "--stride", 1, 10**9)
-    trajectory = open_trajectory(file_for(source) or Path(source), topology, reference, chain, *thinning)
+    trajectory = open_trajectory(file_for(source) or Path(source), topology, reference, chain, *thinning(skip, stride))
     sites, molecule = trajectory.sites, trajectory.sites.molecule
     profile, networks = read_profile(shape, shape_offset, molecule), _networks(trajectory, beads)
     with controlled(1) as control:
@@ -247,4 +244,4 @@ def analyze(
         series=found.series,
     )
     write_files = partial(write_analysis, trajectory, found, scores, c2c2, profile.values() if profile else None)
-    return publish(result, out, write_files, plain(settings))
+    return publish(result, out, write_files, settings)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +12,9 @@ from cgrna.analysis.elastic.measures import square_fluctuations
 from cgrna.analysis.trajectory.frames import Trajectory
 from cgrna.analysis.trajectory.network_fit import Score
 from cgrna.analysis.trajectory.survey import Survey
-from cgrna.report.findings import write_csv
-from cgrna.report.flexibility import Plots, write_maps, write_profiles, write_spectrum
+from cgrna.report.figures import Plots
+from cgrna.report.findings import write_csv, write_records
+from cgrna.report.flexibility import write_maps, write_profiles, write_spectrum
 from cgrna.report.site_files import write_flexibility, write_modes, write_sites
 from cgrna.report.trajectory_plots import contact_map, network_plot, projection_plot, series_plot
 from cgrna.topology.sites import Sites
@@ -65,7 +66,7 @@ def write_analysis(
     if "pc2_A" in survey.series:
         plots["clusters.png"] = projection_plot(survey.series), "Each point is a frame."
     if scores:
-        write_csv(path / "networks.csv", {f.name: [getattr(score, f.name) for score in scores] for f in fields(Score)})
+        write_records(path / "networks.csv", scores)
         caption = "Elastic networks of the centroid against the trajectory. A useful one lies above random springs."
         plots["networks.png"] = network_plot(scores), caption
     return plots

@@ -21,9 +21,12 @@ from cgrna.runs.control import Control, controlled, thread_count
 from cgrna.runs.files import json_text, partial_path, write_file
 from cgrna.runs.folder import check_vacant, exclusive, make_whole
 from cgrna.sampling.portable import Stateless
-from cgrna.workflows.batch_inputs import Entry, fingerprint, is_path, read_entries
+from cgrna.structure.load import exists
+from cgrna.workflows.batch_inputs import Entry, fingerprint, read_entries
 from cgrna.workflows.batch_result import HEADLINES, BatchResult, Row, failure_row, summary_rows
-from cgrna.workflows.job import RunOptions, publish, resumable
+from cgrna.workflows.job import resumable
+from cgrna.workflows.publishing import write_result
+from cgrna.workflows.request import RunOptions
 from cgrna.workflows.resume import resume
 
 FORMAT = 1
@@ -41,7 +44,7 @@ def _keeps_checkpoints(command: str) -> bool:
 def _named_files(command: str, options: Mapping[str, Any]) -> dict[str, Path]:
     """The options that take a file, and were given one that exists."""
     kinds = RunOptions.__annotations__ | _function(command).__annotations__
-    given = {name: Path(value) for name, value in options.items() if "Path" in str(kinds.get(name)) and is_path(value)}
+    given = {name: Path(value) for name, value in options.items() if "Path" in str(kinds.get(name)) and exists(value)}
     return {name: path.absolute() for name, path in given.items() if path.is_file()}
 
 
@@ -123,7 +126,7 @@ class _Batch:
 
     def _sent(self, source: str, options: dict[str, Any], folder: Path, control: Control) -> bool:
         """Have a worker carry out a short command, unless it reads a folder or a large file."""
-        paths = _named_files(self._command, options) | ({"source": Path(source)} if is_path(source) else {})
+        paths = _named_files(self._command, options) | ({"source": Path(source)} if exists(source) else {})
         if not all(path.is_file() and path.stat().st_size < MOST_BYTES_SENT for path in paths.values()):
             return False
         contents = {name: path.read_bytes() for name, path in paths.items()}
@@ -169,7 +172,7 @@ def _record(command: str, sources: list[str], options: dict[str, Any]) -> dict[s
         "format": FORMAT,
         "cgrna": __version__,
         "command": command,
-        "inputs": [[source, Path(source).absolute() if is_path(source) else source] for source in sources],
+        "inputs": [[source, Path(source).absolute() if exists(source) else source] for source in sources],
         "options": {name: value for name, value in given.items() if not _holds_code(value)},
         "fingerprints": fingerprint(given),
     }
@@ -206,12 +209,16 @@ def _result(command: str, batch: _Batch, entries: dict[str, Entry], errors: dict
         f"Each record of {source} is an input of its own. For several strands in one, join them with &."
         for source in dict.fromkeys(entry.source for entry in entries.values() if entry.record)
     ]
-    counts: dict[str, Any] = {
-        "finished": len(entries) - failed,
-        "skipped": len(entries) - len(errors),
-        "failed": failed,
-    }
-    return BatchResult(name=command, warnings=warnings, notes=notes, command=command, rows=rows, **counts)
+    return BatchResult(
+        name=command,
+        warnings=warnings,
+        notes=notes,
+        command=command,
+        finished=len(entries) - failed,
+        skipped=len(entries) - len(errors),
+        failed=failed,
+        rows=rows,
+    )
 
 
 @contextmanager
@@ -263,7 +270,8 @@ def _run(
             take_back()  # the same complaint about every input is one about the options
             raise outcomes[0]
         result = _result(command, batch, entries, dict(zip(unfinished, outcomes, strict=True)))
-        return publish(result, out, result._write_files, {"command": command, **record["options"]})
+        settings = {"command": command, **record["options"]}
+        return result if out is None else write_result(result, out, result._write_files, settings)
 
 
 def batch(

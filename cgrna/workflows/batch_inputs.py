@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, is_dataclass
@@ -14,15 +13,11 @@ from cgrna.compiler.graph import Scalar
 from cgrna.energy.term import Term
 from cgrna.errors import InputError
 from cgrna.runs.files import plain
+from cgrna.structure.load import exists
 from cgrna.structure.text import read_lines, read_text
 
 MOST_INPUTS = 100_000
 _SEQUENCE_LINE = re.compile(r"[ACGUTacgut&]+")
-
-
-def is_path(value: object) -> bool:
-    """Whether a value names a file or folder that exists. Unlike pathlib, this takes a long sequence calmly."""
-    return isinstance(value, str | Path) and os.path.exists(value)  # noqa: PTH110
 
 
 def _digest(content: str | bytes) -> str:
@@ -66,7 +61,7 @@ class Entry:
 
     def key(self) -> str:
         """A folder's name, which changes with the input's content but not with its place in the list."""
-        is_file = self.record is None and is_path(self.source)
+        is_file = self.record is None and exists(self.source)
         name = Path(self.source).name if is_file else self.label
         content = _content_digest(Path(self.source)) if is_file else self.record or self.source
         readable = re.sub(r"[^A-Za-z0-9_]+", "-", name.split(".")[0] if is_file else name).strip("-")[:30]
@@ -80,7 +75,7 @@ def _is_content(line: str) -> bool:
 def _entries_of(source: str) -> list[Entry]:
     """Each record of a FASTA or Vienna file, or else the source as it is."""
     whole = [Entry(source, source)]
-    if not is_path(source) or Path(source).is_dir():
+    if not exists(source) or Path(source).is_dir():
         return whole
     try:
         first = next(filter(_is_content, map(str.strip, read_lines(Path(source)))), "")

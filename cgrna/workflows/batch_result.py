@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cgrna.report.figures import literal, panels
+from cgrna.report.figures import Plots, literal, panels
 from cgrna.report.findings import Findings, Table, write_csv
 from cgrna.workflows.result import Result
 
@@ -118,7 +118,7 @@ class BatchResult(Result):
             axes[0].set_ylabel("finished row of batch.csv")
         return figure
 
-    def _write_files(self, path: Path) -> dict[str, Any]:
+    def _write_files(self, path: Path) -> Plots:
         last = ["warnings", "error", "folder"]
         names = [*dict.fromkeys(name for row in self.rows for name in row if name not in last), *last]
         write_csv(path / "batch.csv", {name: [row.get(name) for row in self.rows] for name in names})

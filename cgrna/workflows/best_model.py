@@ -8,7 +8,7 @@ import numpy as np
 
 from cgrna.energy.model import Model
 from cgrna.errors import InputError, SimulationError
-from cgrna.report.atom_files import write_atoms
+from cgrna.report.atom_files import REBUILT, write_atoms
 from cgrna.report.atom_notes import inspection_notes, relaxation_note, stability_note
 from cgrna.report.bead_files import write_pdb
 from cgrna.sampling.atomistic import AtomisticModel, require_openmm, with_hydroxyl_ends
@@ -40,7 +40,7 @@ def write_best_model(
     notes = [
         "The heavy atoms of best.pdb were rebuilt from the beads in best_beads.pdb, so their detail is an estimate."
     ]
-    remarks = ["HEAVY ATOMS REBUILT BY CGRNA FROM A COARSE-GRAINED MODEL"]
+    remarks = [REBUILT]
     if set(model.molecule.five_prime) != {"hydroxyl"}:
         notes.append("Every strand in best.pdb starts at O5', because Amber's templates lack a 5' phosphate.")
         remarks.append("5' PHOSPHATES ARE LEFT OUT")

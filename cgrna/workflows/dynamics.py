@@ -17,7 +17,9 @@ from cgrna.runs.trajectories import Measure, Trajectories, run_trajectories
 from cgrna.sampling.ensemble import deal
 from cgrna.sampling.langevin import Langevin
 from cgrna.units import parse_salt, parse_temperature
-from cgrna.workflows.job import Job, Request, whole_number
+from cgrna.workflows.job import Job
+from cgrna.workflows.options import whole_number
+from cgrna.workflows.request import Request
 
 MOST_STEPS = 10**12
 MOST_REPLICAS = 4096

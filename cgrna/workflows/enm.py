@@ -16,17 +16,17 @@ from cgrna.analysis.elastic.network import RIGID_MOTIONS, ElasticNetwork, Modes
 from cgrna.analysis.elastic.reactivity import agreement
 from cgrna.analysis.elastic.rigidity import network_at, smallest_network
 from cgrna.errors import InputError
+from cgrna.report.figures import Plots
 from cgrna.report.findings import Findings, with_error, write_csv
 from cgrna.report.flexibility import write_maps, write_profiles, write_spectrum
 from cgrna.report.site_files import write_flexibility, write_modes
 from cgrna.runs.control import controlled
-from cgrna.runs.files import plain
-from cgrna.runs.folder import check_vacant
 from cgrna.structure.chains import abridged
 from cgrna.structure.complexes import Complex, load_complex
 from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.topology.sites import Sites, atom_sites
-from cgrna.workflows.job import publish, whole_number
+from cgrna.workflows.options import checked_seed, whole_number
+from cgrna.workflows.publishing import check_out, publish
 from cgrna.workflows.result import ARRAY
 from cgrna.workflows.shape_data import ShapeResult, read_profile, shape_fields
 
@@ -119,7 +119,7 @@ def _network(
 ) -> tuple[float | None, ElasticNetwork, list[str]]:
     """The cutoff used, the network, and warnings."""
     if springs == "random":
-        rng = np.random.default_rng(whole_number(seed, "--seed", 0, 2**63 - 1))
+        rng = np.random.default_rng(checked_seed(seed))
         warning = "Random springs are a null model. They show what a network that knows nothing would score."
         return None, ElasticNetwork(sites.positions, random_springs(sites.positions, rng)), [warning]
     if cutoff is None:
@@ -149,9 +149,7 @@ def _b_factors(structure: Complex, sites: Sites) -> tuple[np.ndarray | None, lis
     return values, [] if structure.declares_b_factors else [note]
 
 
-def _write_network_files(
-    path: Path, sites: Sites, network: ElasticNetwork, msf: np.ndarray, modes: Modes
-) -> dict[str, Any]:
+def _write_network_files(path: Path, sites: Sites, network: ElasticNetwork, msf: np.ndarray, modes: Modes) -> Plots:
     write_modes(path, "mode", sites, modes)
     spectrum = write_spectrum(path / "modes.csv", modes.variances, msf.sum(), eigenvalue=1 / modes.variances)
     mapped = next(beads for name in ("C2", "C1'", "P") if len(beads := sites.named(name)))
@@ -182,8 +180,7 @@ def enm(
     `cutoff` is in Å, or "smallest". docs/elastic-networks.md describes the rest.
     """
     settings = dict(locals())
-    if out is not None:
-        check_vacant(Path(out))
+    check_out(out)
     if springs not in (*SPRING_LAWS, "random"):
         raise InputError(f"--springs must be {', '.join(SPRING_LAWS)} or random, but is {springs!r}.")
     if springs == "random" and cutoff is not None:
@@ -225,7 +222,7 @@ def enm(
         _network=network,
     )
 
-    def write_files(path: Path) -> dict[str, Any]:
+    def write_files(path: Path) -> Plots:
         columns: dict[str, Any] = {"bead": result.beads, "msf": msf}
         write_csv(path / "beads.csv", columns if b_factors is None else columns | {"b_factor": b_factors})
         atoms, mean_msf = atom_sites(molecule), sites.nucleotide_means(msf)
@@ -239,4 +236,4 @@ def enm(
         plots = write_profiles(path, molecule, UNIT, mean_msf, c2c2 if len(steps) else None, *measured)
         return plots | _write_network_files(path, sites, network, msf, softest)
 
-    return publish(result, None if out is None else Path(out), write_files, plain(settings))
+    return publish(result, out, write_files, settings)

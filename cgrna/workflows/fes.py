@@ -18,12 +18,11 @@ from cgrna.analysis.landscape.surfaces import Axis, Period
 from cgrna.errors import InputError
 from cgrna.report.findings import Findings
 from cgrna.runs.control import controlled
-from cgrna.runs.folder import check_vacant
 from cgrna.units import BOLTZMANN, parse_temperature
-from cgrna.workflows.job import publish, whole_number
 from cgrna.workflows.landscape import Landscape, LandscapeResult, parse_maps
+from cgrna.workflows.options import Paths, listed_paths, whole_number
+from cgrna.workflows.publishing import check_out, publish
 
-Paths = str | Path | Sequence[str | Path]
 BOLTZMANN_IN = {"kJ/mol": 4.184 * BOLTZMANN, "kcal/mol": BOLTZMANN}
 LIKELY_TEMPERATURES = 170.0, 700.0  # K; kJ and kcal cannot both put kT in this range
 MOST_PROFILES = 12
@@ -50,17 +49,13 @@ class FesResult(LandscapeResult):
         return Findings(f"Free-energy landscape from {self.name}", self.warnings, facts, self._tables(), self.notes)
 
 
-def _paths(given: Paths) -> list[Path]:
-    return [Path(path) for path in ([given] if isinstance(given, str | Path) else given)]
-
-
 def _files(sources: Paths, colvars: Paths, walkers: bool) -> list[tuple[list[Path], list[Path]]]:
     """The HILLS and the COLVAR files of each independent run. A folder stands for those in it and in its run-N."""
-    hills, frames = [], _paths(colvars)
-    for source in _paths(sources):
+    hills, frames, given = [], listed_paths(colvars), listed_paths(sources)
+    for source in given:
         others = sorted(source.glob("run-*/HILLS"), key=lambda path: (len(str(path)), path))
         hills += [source / "HILLS", *others] if source.is_dir() else [source]
-    if not frames and all(map(Path.is_dir, _paths(sources))) and all(p.with_name("COLVAR").is_file() for p in hills):
+    if not frames and all(map(Path.is_dir, given)) and all(path.with_name("COLVAR").is_file() for path in hills):
         frames = [path.with_name("COLVAR") for path in hills]
     for paths in hills, frames:
         if len({path.resolve() for path in paths}) < len(paths):
@@ -188,8 +183,7 @@ def fes(
     if not 0 <= skip < 1:
         raise InputError(f"--skip is a share of the run, from 0 to below 1, but is {skip}.")
     bins = None if bins is None else whole_number(bins, "--bins", 3, 500)
-    if out is not None:
-        check_vacant(Path(out))
+    check_out(out)
     files, reader = _files(hills, colvar, walkers), _Reader(until)
     with controlled(1) as control:
         runs = []
@@ -234,4 +228,4 @@ def fes(
     )
     settings: dict[str, Any] = {"files": [[str(path) for path in [*paths, *frames]] for paths, frames in files]}
     settings |= {"skip": skip, "until": until, "bins": bins}
-    return publish(result, None if out is None else Path(out), lambda path: landscape.write(path, [], axes), settings)
+    return publish(result, out, lambda path: landscape.write(path, [], axes), settings)

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from cgrna.analysis.model_choice import frames_with_likeliest_pairs, frames_with_most_pairs, most_typical
 from cgrna.analysis.shape import bead_rmsd, radius_of_gyration
 from cgrna.energy.model import Model
-from cgrna.energy.native_pairs import NativePairs, PossiblePairs, pairs_freely
+from cgrna.energy.native_pairs import NativePairs, PossiblePairs, formable_pairs, pairs_freely
 from cgrna.energy.restraints import confine_strands, usual_confinement
 from cgrna.errors import InputError
-from cgrna.report.figures import time_series
+from cgrna.report.figures import Plots, time_series
 from cgrna.report.findings import write_csv
 from cgrna.runs.folder import Arrays
 from cgrna.sampling.basin_hopping import BasinHopping
@@ -26,7 +26,8 @@ from cgrna.topology.superposition import superpose
 from cgrna.workflows.best_model import check_relax_options, write_best_model
 from cgrna.workflows.dynamics import dynamics_warnings, simulate, trajectory_settings, write_trajectories
 from cgrna.workflows.fold_result import FoldResult
-from cgrna.workflows.job import Job, RunOptions, new_job, read_request
+from cgrna.workflows.job import Job, new_job
+from cgrna.workflows.request import RunOptions, read_request
 from cgrna.workflows.starts import extended_start, input_start, lone_block
 
 STARTS = {"extended": extended_start, "input": input_start}
@@ -34,6 +35,7 @@ METHODS = {"dynamics": Langevin, "basin-hopping": lambda block, _, seed, replica
 FOLDED = 0.9  # the share of the pairs at which a trajectory counts as folded
 LATE = 0.2  # the model is chosen from this last share of the frames
 FEWEST_IN_AGREEMENT = 3  # trajectories that must find a predicted fold, for it to pass without a warning
+LONGEST_RELIABLE = 14  # nucleotides; of hairpins with 20 to 34, half were folded wrongly from their sequences
 _LABELS = {"pair_fraction": "fraction of pairs", "rmsd_A": "RMSD (Å)", "rg_A": "radius of gyration (Å)"}
 
 
@@ -69,7 +71,7 @@ def fold(
     check_relax_options(relax, stability_ps)
     request = read_request(source, options, unpaired_model="hire-folding")
     model = request.model
-    (PossiblePairs if pairs_freely(model) else NativePairs)(model)
+    formable_pairs(model)  # for its check
     steps = _usual_steps(model, method) if steps is None else steps
     unit = 1000 if method == "dynamics" else 1
     settings = trajectory_settings(request, temperature, salt, steps, replicas, frame_interval, unit)
@@ -107,6 +109,11 @@ def _doubts(job: Job, found: list[BasePair], native_share: float | None, folded:
         return [f"The best model has only {native_share:.0%} of the native pairs. {longer}, or try more --salt."]
     if native_share is None and folded < FEWEST_IN_AGREEMENT:
         return [f"Only {folded} of the trajectories found the best model's pairs, so it may be a misfold. {longer}."]
+    if native_share is None and len(job.model.molecule) > LONGEST_RELIABLE:
+        return [
+            "At this length the predicted pairs are often wrong, even when the trajectories agree. Give the pairs with "
+            "--pairs if you know them, or compare with --model tis, which folds to those that ViennaRNA predicts."
+        ]
     return []
 
 
@@ -123,12 +130,9 @@ def _notes(job: Job) -> list[str]:
 
 def continue_fold(job: Job) -> FoldResult:
     model, settings = job.model, job.settings
-    topology, native_pairs, is_dynamics = (
-        model.topology,
-        model.molecule.canonical_pairs,
-        settings["method"] == "dynamics",
-    )
-    watched = PossiblePairs(model) if pairs_freely(model) else NativePairs(model)
+    topology, native_pairs = model.topology, model.molecule.canonical_pairs
+    is_dynamics = settings["method"] == "dynamics"
+    watched = formable_pairs(model)
 
     def measure(integrator: Langevin) -> Arrays:
         positions = integrator.block.positions
@@ -174,7 +178,7 @@ def continue_fold(job: Job) -> FoldResult:
         rg_over_time=frames["rg"],
     )
 
-    def write_files(path: Path) -> dict[str, Any]:
+    def write_files(path: Path) -> Plots:
         write_trajectories(job, featured=replica)
         series = dict(zip(_LABELS, (fraction, frames.get("rmsd"), frames["rg"]), strict=True))
         shown = {name: values for name, values in series.items() if values is not None}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -12,16 +12,17 @@ from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
 from cgrna.energy.model import Model
 from cgrna.report.bead_files import write_pdb
+from cgrna.report.figures import Plots
 from cgrna.report.findings import Findings, Table
 from cgrna.runs.files import write_file
-from cgrna.runs.folder import check_vacant
 from cgrna.structure.bond_list import format_hydrogen_bonds
 from cgrna.structure.chains import abridged
 from cgrna.structure.prediction import CannotPredict
 from cgrna.structure.secondary import dot_bracket
 from cgrna.topology.coordinates import helical_strands
 from cgrna.units import energy_text, parse_salt, parse_temperature
-from cgrna.workflows.job import ModelOptions, Request, publish, read_request
+from cgrna.workflows.publishing import check_out, publish
+from cgrna.workflows.request import ModelOptions, Request, read_request
 from cgrna.workflows.result import Result
 from cgrna.workflows.starts import input_structure, is_clashing, open_pair_warnings
 
@@ -91,8 +92,7 @@ def info(
 ) -> InfoResult:
     """The sequence, pairs and energy of a structure as given, or of one built from a sequence."""
     kelvin, molar = parse_temperature(temperature), parse_salt(salt)
-    if out is not None:
-        check_vacant(Path(out))
+    check_out(out)
     request, unpredicted = _request(source, options)
     model, molecule = request.model, request.model.molecule
     positions, warnings, built = _structure(model)
@@ -122,9 +122,9 @@ def info(
         energy=energy | {"total": sum(energy.values())},
     )
 
-    def write_files(path: Path) -> dict[str, Any]:
+    def write_files(path: Path) -> Plots:
         write_pdb(path / "beads.pdb", model.topology, positions)
         write_file(path / "hydrogen_bonds.txt", format_hydrogen_bonds(molecule))
         return {}
 
-    return publish(result, None if out is None else Path(out), write_files, {"input": str(source)})
+    return publish(result, out, write_files, {"input": str(source)})

@@ -19,7 +19,7 @@ from cgrna.analysis.landscape.plumed import grid_text
 from cgrna.analysis.landscape.surfaces import Axis, Surface
 from cgrna.errors import InputError
 from cgrna.report import landscape_plots
-from cgrna.report.figures import literal
+from cgrna.report.figures import Plots, literal
 from cgrna.report.findings import Table, with_error, write_csv
 from cgrna.runs.files import write_file
 from cgrna.workflows.result import ARRAY, Result
@@ -212,9 +212,7 @@ class Landscape:
         time = "_".join(filter(None, ["time", self._units["time"]]))
         write_csv(folder / "convergence.csv", rows(time, list(zip(times.tolist(), history, strict=True))))
 
-    def write(
-        self, folder: Path, places: landscape_plots.Places, hill_axes: Sequence[Axis] | None = None
-    ) -> dict[str, Any]:
+    def write(self, folder: Path, places: landscape_plots.Places, hill_axes: Sequence[Axis] | None = None) -> Plots:
         """Write the surfaces and tables, and return the plots. `places` are where to mark each basin on the maps."""
         unit, biased, (times, history) = self._energy_unit, self.estimator.biased, self.evidence.history()
 

@@ -18,16 +18,19 @@ from cgrna.energy.native_pairs import NativePairs
 from cgrna.energy.restraints import confine_strands
 from cgrna.errors import InputError
 from cgrna.runs.control import Control, controlled, thread_count
-from cgrna.runs.folder import RunFolder, check_vacant, exclusive
+from cgrna.runs.folder import RunFolder, exclusive
 from cgrna.runs.needs import Needs, working_memory
 from cgrna.runs.tempering import History, Tempering
 from cgrna.sampling.exchange import STEPS_PER_EXCHANGE, Ladder
 from cgrna.structure.mutation import mutate as mutated
 from cgrna.units import BODY_TEMPERATURE, parse_concentration, parse_salt, parse_seconds, parse_temperature
-from cgrna.workflows.job import Job, RunOptions, model_of, new_job, read_request, stored_model, whole_number
+from cgrna.workflows.job import Job, new_job
 from cgrna.workflows.melt_analysis import MeltAnalysis, grid_of, joining_pairs
 from cgrna.workflows.melt_output import report_melt
 from cgrna.workflows.melt_result import MeltResult
+from cgrna.workflows.options import whole_number
+from cgrna.workflows.publishing import WriteFiles, check_out, publish
+from cgrna.workflows.request import RunOptions, model_of, read_request, stored_model
 from cgrna.workflows.starts import extended_start, input_start
 
 Quantities = str | float | Sequence[str | float]
@@ -78,11 +81,10 @@ def _strand_concentration(model: Model, concentration: str | float | None) -> fl
         if concentration is not None:
             raise InputError("--strand-concentration is for two strands, and this is one. Separate strands with &.")
         return None
-    chains = {nucleotide.chain for nucleotide in molecule.nucleotides}
-    if len(chains) != 2 or len(molecule.strands) != 2 or not joining_pairs(model).any():
+    if len(molecule.chains) != 2 or len(molecule.strands) != 2 or not joining_pairs(model).any():
         raise InputError(
             f"melt takes one unbroken strand, or two that pair with each other, and {molecule.name} has "
-            f"{len(molecule.strands)} pieces in chains {', '.join(sorted(chains))}. Choose with --chain, or give "
+            f"{len(molecule.strands)} pieces in chains {', '.join(molecule.chains)}. Choose with --chain, or give "
             "the whole sequence with --pairs."
         )
     return parse_concentration(
@@ -210,9 +212,7 @@ def continue_melt(job: Job) -> MeltResult:
         history, mutants = _sample(job), []
     job.control.show("analysing", 1, None)
     analysis = MeltAnalysis(job.folder, job.model, history, job.settings, job.control.map)
-    return report_melt(
-        analysis, job.model, dict(zip(names, mutants, strict=True)), job.folder.path if job.kept else None
-    )
+    return job.publish(*report_melt(analysis, job.model, dict(zip(names, mutants, strict=True))))
 
 
 def curves(
@@ -239,17 +239,17 @@ def curves(
             raise InputError(f"{folder} covers only {low:g} to {high:g} M. Run melt again with the salts you need.")
     if strand_concentration is not None:
         changes["strand_concentration_M"] = _strand_concentration(stored_model(run), strand_concentration)
-    if out is not None:
-        check_vacant(Path(out))
+    check_out(out)
 
-    def analysed(run: RunFolder, path: Path | None) -> MeltResult:
+    def analysed(run: RunFolder) -> tuple[MeltResult, WriteFiles]:
         if (checkpoint := run.checkpoint()) is None:
             raise InputError(f"{run.path} has no samples yet. Wait, or continue it with `cgrna resume`.")
         started = [(name, _mutant_path(run, number)) for number, name in enumerate(run.settings["mutants"], start=1)]
-        mutants = {name: analysed(RunFolder(path), None) for name, path in started if any(path.glob("segments/*.h5"))}
+        mutants = {name: analysed(RunFolder(path))[0] for name, path in started if any(path.glob("segments/*.h5"))}
         model = stored_model(run)
         analysis = MeltAnalysis(run, model, History.restored(checkpoint), run.settings | changes, control.map)
-        return report_melt(analysis, model, mutants, path)
+        return report_melt(analysis, model, mutants)
 
     with controlled(thread_count(threads)) as control:
-        return analysed(run, None if out is None else Path(out))
+        result, write_files = analysed(run)
+        return publish(result, out, write_files, run.settings | changes)

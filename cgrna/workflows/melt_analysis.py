@@ -12,8 +12,9 @@ import numpy as np
 
 from cgrna.analysis.convergence import LEAST_EVENTS, Evidence, count_events
 from cgrna.analysis.duplex import Duplex
+from cgrna.analysis.jackknife import standard_error
 from cgrna.analysis.melting_curves import Curves, Melting, main_stems
-from cgrna.analysis.reweighting import Reweighter, Samples, standard_error
+from cgrna.analysis.reweighting import Reweighter, Samples
 from cgrna.analysis.transitions import Transitions, transitions
 from cgrna.compiler.layout import LANES
 from cgrna.energy.conditions import ConditionGrid

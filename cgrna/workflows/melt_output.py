@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cgrna.analysis.reweighting import standard_error
+from cgrna.analysis.jackknife import standard_error
 from cgrna.analysis.transitions import LINEAR_SALT_LIMIT, salt_slope, value_at
 from cgrna.energy.model import Model
 from cgrna.report import melting_plots
-from cgrna.report.findings import write_csv
+from cgrna.report.figures import Plots
+from cgrna.report.findings import write_csv, write_records
 from cgrna.runs.folder import joined
 from cgrna.units import BODY_TEMPERATURE, ZERO_CELSIUS
 from cgrna.workflows.dynamics import dynamics_warnings
-from cgrna.workflows.job import publish
 from cgrna.workflows.melt_analysis import MeltAnalysis, SaltResult
 from cgrna.workflows.melt_result import MeltCondition, MeltResult, MeltStem, MutantEffect
+from cgrna.workflows.publishing import WriteFiles
 
 LARGEST_INTERPOLATION_ERROR = 0.02  # kcal/mol
 LARGEST_DG_GAP = 1.0  # kcal/mol between the two routes to dG, beyond their errors, before it is remarked on
@@ -155,8 +156,7 @@ def _two_state_notes(conditions: list[MeltCondition]) -> list[str]:
     return []
 
 
-def report_melt(analysis: MeltAnalysis, model: Model, mutants: dict[str, MeltResult], path: Path | None) -> MeltResult:
-    """The result of a run, written to `path` if there is one."""
+def report_melt(analysis: MeltAnalysis, model: Model, mutants: dict[str, MeltResult]) -> tuple[MeltResult, WriteFiles]:
     settings, history, stems = analysis.settings, analysis.history, analysis.native.stems
     salts = np.array(settings["salts_M"])
     results = analysis.at(settings["salts_M"])
@@ -198,18 +198,12 @@ def report_melt(analysis: MeltAnalysis, model: Model, mutants: dict[str, MeltRes
         seed=settings["seed"],
         curves=joined([_melting_columns(result) for result in results]),
     )
-    return publish(melted, path, lambda folder: _write_files(folder, analysis, results, reference, melted), settings)
-
-
-def _write_records(path: Path, records: list[MeltCondition] | list[MutantEffect]) -> None:
-    if rows := [asdict(record) for record in records]:
-        single_valued = [key for key, value in rows[0].items() if not isinstance(value, list)]
-        write_csv(path, {key: [row[key] for row in rows] for key in single_valued})
+    return melted, partial(_write_files, analysis, results, reference, melted)
 
 
 def _write_files(
-    path: Path, analysis: MeltAnalysis, results: list[SaltResult], reference: SaltResult, melted: MeltResult
-) -> dict[str, Any]:
+    analysis: MeltAnalysis, results: list[SaltResult], reference: SaltResult, melted: MeltResult, path: Path
+) -> Plots:
     smooth = sorted(results + analysis.at(analysis.salts_between()), key=lambda result: result.curves.salt)
     names = [(name.replace(" ", "_"), "") for name in analysis.stem_names + analysis.pair_names]
     fractions = [np.concatenate([each.curves.stem_fractions, each.curves.pair_fractions], axis=2) for each in smooth]
@@ -219,8 +213,9 @@ def _write_files(
     ]
     write_csv(path / "melting.csv", melted.curves)
     write_csv(path / "pairs.csv", joined(parts))
-    _write_records(path / "conditions.csv", melted.conditions)
-    _write_records(path / "mutants.csv", melted.mutants)
+    write_records(path / "conditions.csv", melted.conditions)
+    if melted.mutants:
+        write_records(path / "mutants.csv", melted.mutants)
 
     measured = {name: np.array(values, dtype=float) for name, values in (analysis.settings["experiment"] or {}).items()}
     asked, all_curves = [result.curves for result in results], [result.curves for result in smooth]
@@ -232,10 +227,8 @@ def _write_files(
         ),
     }
     if len(results) > 1 or measured.keys() & {"tm_C", "dg37_kcal_mol"}:
-        tm, dg = (
-            np.column_stack([each.transitions.tm for each in smooth]),
-            np.column_stack([_dg37(each) for each in smooth]),
-        )
+        tm = np.column_stack([each.transitions.tm for each in smooth])
+        dg = np.column_stack([_dg37(each) for each in smooth])
         plots["salt.png"] = melting_plots.salt(
             np.array([curves.salt for curves in all_curves]), tm, dg, smooth.index(reference), measured
         )

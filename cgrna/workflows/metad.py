@@ -22,10 +22,12 @@ from cgrna.topology.contacts import Contacts, Region
 from cgrna.topology.region_file import read_regions
 from cgrna.units import BOLTZMANN, parse_salt, parse_temperature
 from cgrna.workflows.dynamics import MOST_STEPS
-from cgrna.workflows.job import Job, RunOptions, new_job, read_request, whole_number
+from cgrna.workflows.job import Job, new_job
 from cgrna.workflows.landscape import parse_maps
 from cgrna.workflows.metad_output import MetadResult, report_metad
 from cgrna.workflows.metad_variables import Variables, Wall, numbers, parse_wall
+from cgrna.workflows.options import whole_number
+from cgrna.workflows.request import RunOptions, read_request
 from cgrna.workflows.starts import input_structure
 
 Named = str | Interactions | Sequence[str | Interactions]

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from cgrna.analysis.landscape.estimates import SKIPPED, BiasedRun, Estimator, um
 from cgrna.analysis.landscape.evidence import Evidence
 from cgrna.analysis.landscape.hills import HillHistory, Replay
 from cgrna.analysis.landscape.plumed import hills_text, table_text
-from cgrna.report.atom_files import write_atoms
+from cgrna.report.atom_files import REBUILT, write_atoms
+from cgrna.report.figures import Plots
 from cgrna.report.findings import Findings, Table
 from cgrna.runs.files import write_file
 from cgrna.runs.folder import Arrays
@@ -118,7 +118,7 @@ def _write_structure(job: Job, path: Path, frame: int, replica: int) -> None:
         if frame < len(segment["positions"]):
             positions = segment["positions"][frame, replica].astype(float)
             molecule = with_hydroxyl_ends(back_map(job.model.topology, positions - positions.mean(axis=0)))
-            write_atoms(path, molecule, ["HEAVY ATOMS REBUILT BY CGRNA FROM A COARSE-GRAINED MODEL"])
+            write_atoms(path, molecule, [REBUILT])
             return
         frame -= len(segment["positions"])
 
@@ -133,16 +133,14 @@ def _write_run(folder: Path, run: BiasedRun, bias: np.ndarray, kT: float, stamp:
         write_file(folder / "HILLS", hills_text(run.hills, f"time in ps, {stamp}"))
 
 
+def _wall_text(name: str, lower: float | None, upper: float | None) -> str:
+    return name + ("" if lower is None else f" from {lower:.4g}") + ("" if upper is None else f" up to {upper:.4g}")
+
+
 def _notes(job: Job, variables: Variables) -> list[str]:
-    walls = [
-        " ".join(
-            [name, *(f"{word} {end:.4g}" for word, end in zip(("from", "up to"), ends, strict=True) if end is not None)]
-        )
-        for name, ends in job.settings["walls"].items()
-    ]
-    notes = (
-        [f"The free energies are those within these walls, and depend on them: {', '.join(walls)}."] if walls else []
-    )
+    notes = []
+    if walls := ", ".join(_wall_text(name, *ends) for name, ends in job.settings["walls"].items()):
+        notes.append(f"The free energies are those within these walls, and depend on them: {walls}.")
     if job.settings["hold_helices"]:
         notes.append("The helices were held by restraints, which the free energies include. Pseudoknots were free.")
     if variables.q_is_qall and "q" in job.settings["cv"]:
@@ -202,7 +200,7 @@ def report_metad(job: Job, variables: Variables, method: Hills | Umbrellas, end:
         seed=settings["seed"],
     )
 
-    def write_files(path: Path) -> dict[str, Any]:
+    def write_files(path: Path) -> Plots:
         for number, run in enumerate(runs):
             bias = frames["bias"][:, number * WALKERS : (number + 1) * WALKERS].ravel()
             _write_run(path / f"run-{number + 1}" if number else path, run, bias, kT, landscape.stamp)

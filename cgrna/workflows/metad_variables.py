@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cgrna.analysis.landscape.evidence import Ends, ends_of
-from cgrna.compiler.layout import Layout
+from cgrna.compiler.layout import LANES, Layout
 from cgrna.energy import variables
 from cgrna.energy.block import Block
 from cgrna.energy.model import Model
@@ -135,7 +135,7 @@ class Variables:
 
     def native_values(self, model: Model, names: Sequence[str], temperature: float, salt: float) -> dict[str, float]:
         measured = replace(model, terms={}, device="cpu").with_terms(self[name].term for name in names)
-        block = Block(measured, Layout(16), temperature, salt)  # the layout of the run, whose kernels it shares
+        block = Block(measured, Layout(LANES), temperature, salt)  # the layout of the run, whose kernels it shares
         block.positions[:] = self.contacts.reference
         values = {name: float(each[0]) for name, each in block.energies().items()}
         for name, value in values.items():

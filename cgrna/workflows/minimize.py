@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,14 +11,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from cgrna.analysis.shape import bead_rmsd
-from cgrna.compiler.layout import LANES, Layout
+from cgrna.compiler.layout import Layout
 from cgrna.energy.block import Block
+from cgrna.energy.devices import back_end
 from cgrna.energy.model import Model
 from cgrna.errors import InputError
-from cgrna.report.figures import panels
+from cgrna.report.figures import Plots, panels
 from cgrna.report.findings import Findings, Table, write_csv
 from cgrna.runs.control import Control, controlled, thread_count
-from cgrna.runs.folder import check_vacant
 from cgrna.sampling.ensemble import deal
 from cgrna.sampling.lbfgs import Minima
 from cgrna.sampling.minimisers import MOST_ITERATIONS, SPACES, TOLERANCE, minimise, overlapping
@@ -28,7 +27,9 @@ from cgrna.sampling.relax import relax as parted
 from cgrna.sampling.torsion_moves import TorsionMoves
 from cgrna.units import energy_text, parse_salt, parse_temperature
 from cgrna.workflows.best_model import check_relax_options, write_best_model
-from cgrna.workflows.job import ModelOptions, device_here, publish, read_request, whole_number
+from cgrna.workflows.options import checked_seed, whole_number
+from cgrna.workflows.publishing import check_out, claimed, write_result
+from cgrna.workflows.request import ModelOptions, device_here, read_request
 from cgrna.workflows.result import ARRAY, Result
 from cgrna.workflows.starts import input_structure, is_clashing, open_pair_warnings
 
@@ -96,12 +97,11 @@ def minimize(
     if space not in SPACES:
         raise InputError(f"--space must be {' or '.join(SPACES)}, but is {space!r}.")
     starts, threads = whole_number(starts, "--starts", 1, MOST_STARTS), thread_count(threads)
-    seed = secrets.randbelow(2**31) if seed is None else whole_number(seed, "--seed", 0, 2**63 - 1)
+    seed = checked_seed(seed)
     conditions = parse_temperature(temperature), parse_salt(salt)
     check_relax_options(relax, stability_ps)
-    if out is not None:
-        check_vacant(Path(out))
-    elif relax:
+    check_out(out)
+    if relax and out is None:
         raise InputError("relax=True acts on the file best.pdb. Give a folder for it with out=.")
     device = options.get("device", "cpu")
     request = read_request(
@@ -144,21 +144,20 @@ def minimize(
     )
     if out is None:
         return result
-    folder = Path(out)
-    check_vacant(folder)  # again, in case it was filled meanwhile
-    folder.mkdir(parents=True, exist_ok=True)
-    result = replace(result, notes=result.notes + write_best_model(folder, model, best.positions, relax, stability_ps))
 
-    def write_files(path: Path) -> dict[str, Any]:
+    def write_files(path: Path) -> Plots:
         columns: dict[str, Any] = {"start": range(starts), "energy_kcal_mol": energies, "rmsd_A": rmsd}
         columns |= {name: [getattr(minimum, name) for minimum in each] for name in ("converged", "iterations")}
         write_csv(path / "starts.csv", columns)
         caption = "The energy on the way down" + (", and where each start ended." if starts > 1 else ".")
         return {"minimisation.png": (_figure(each, rmsd, chosen), caption)}
 
-    settings = {"input": str(source), "model": request.model_name}
+    settings: dict[str, Any] = {"input": str(source), "model": request.model_name}
     settings |= {name: str(value) for name, value in options.items() if value and name not in ("model", "terms")}
-    return publish(result, folder, write_files, settings | {"temperature_K": conditions[0], "salt_M": conditions[1]})
+    settings |= {"temperature_K": conditions[0], "salt_M": conditions[1]}
+    with claimed(out) as folder:
+        notes = write_best_model(folder, model, best.positions, relax, stability_ps)
+        return write_result(replace(result, notes=result.notes + notes), folder, write_files, settings)
 
 
 class _Starts(Stateless):
@@ -168,7 +167,7 @@ class _Starts(Stateless):
         self.model, self.conditions, self.given, self.seed, self.members = model, conditions, given, seed, members
 
     def minimise(self, space: str, progress: Callable[[int], None] | None = None) -> list[Minima]:
-        block = Block(self.model, Layout(1 if len(self.members) == 1 else LANES, "float64"), *self.conditions)
+        block = Block(self.model, back_end(self.model.device).layout(len(self.members), "float64"), *self.conditions)
         block.positions[:] = self.given
         if self.members[0] > 0:
             randoms = [np.random.default_rng([self.seed, n]) for n in np.resize(self.members, block.layout.replicas)]
@@ -187,7 +186,8 @@ def _minimise_starts(
     control: Control,
 ) -> list[Minima]:
     """The outcome of each start. The input is minimised alone, so more starts can only improve on one."""
-    groups = [range(1), *(deal(range(1, starts)) if starts > 1 else [])]
+    device = control.cluster.device if control.cluster else model.device
+    groups = [range(1), *(deal(range(1, starts), device) if starts > 1 else [])]
     shares = np.zeros(starts)  # how near each start is to its end
 
     def watched(piece: _Starts) -> list[Minima]:

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cgrna.analysis.grand_canonical.measured_series import Series, read_series
 from cgrna.analysis.grand_canonical.power_law import fit_power_law
 from cgrna.errors import InputError
-from cgrna.report.findings import Findings, Table, with_error, write_csv
+from cgrna.report.figures import Plots
+from cgrna.report.findings import Findings, Table, with_error, write_records
 from cgrna.report.titration_plots import exponent_plot
-from cgrna.runs.files import plain
-from cgrna.runs.folder import check_vacant
-from cgrna.workflows.job import publish
+from cgrna.workflows.publishing import check_out, publish
 from cgrna.workflows.result import Result
 from cgrna.workflows.reweight_analysis import parse_ranges
 
@@ -97,9 +95,8 @@ def powerlaw(
     out: str | Path | None = None,
 ) -> PowerLawResult:
     """Fit R = alpha C^beta at each position of a table of measurements. docs/reweight.md describes the options."""
-    settings, path, folder = dict(locals()), Path(source), None if out is None else Path(out)
-    if folder is not None:
-        check_vacant(folder)
+    settings, path = dict(locals()), Path(source)
+    check_out(out)
     series, column = read_series(path, column)
     marked, laws = _motif(motif, series) if motif else set(), []
     for each in series:
@@ -122,10 +119,10 @@ def powerlaw(
     groups += [_exponents(*side) for side in sides.items()] if motif else []
     result = PowerLawResult(name=path.stem, warnings=[], notes=notes, groups=groups, power_laws=laws)
 
-    def write_files(into: Path) -> dict[str, Any]:
-        write_csv(into / "power_laws.csv", {f.name: [getattr(law, f.name) for law in laws] for f in fields(laws[0])})
+    def write_files(into: Path) -> Plots:
+        write_records(into / "power_laws.csv", laws)
         shown = sides if motif else {"all positions": laws}
         figure = exponent_plot({name: np.array([law.beta for law in side]) for name, side in shown.items() if side})
         return {"exponents.png": (figure, "The exponents of the positions. Above 1 suggests cooperative binding.")}
 
-    return publish(result, folder, write_files, plain(settings))
+    return publish(result, out, write_files, settings)

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from cgrna.compiler.layout import LANES
-from cgrna.energy.native_pairs import NativePairs, PossiblePairs, pairs_freely
+from cgrna.energy.native_pairs import formable_pairs
 from cgrna.energy.restraints import confine_strands, usual_confinement
 from cgrna.errors import InputError
 from cgrna.runs.control import thread_count
@@ -24,9 +24,11 @@ from cgrna.structure.molecule import Molecule
 from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.units import parse_salt, parse_temperature
 from cgrna.workflows.best_model import check_relax_options
-from cgrna.workflows.job import Job, RunOptions, new_job, read_request, whole_number
+from cgrna.workflows.job import Job, new_job
+from cgrna.workflows.options import whole_number
 from cgrna.workflows.refine_output import report_refinement
 from cgrna.workflows.refine_result import RefineResult
+from cgrna.workflows.request import RunOptions, read_request
 from cgrna.workflows.saxs_target import read_target, target_curve
 from cgrna.workflows.starts import input_structure
 
@@ -38,7 +40,7 @@ def _reference(path: str | Path, molecule: Molecule, chain: str | None) -> dict[
     reference = load_molecule(path, assemble=atoms_or_beads)
     if chain and len(reference) != len(molecule):
         reference = load_molecule(path, chain=chain, assemble=atoms_or_beads)
-    if not reference.has_atoms or reference.sequence.replace("&", "") != molecule.sequence.replace("&", ""):
+    if not reference.has_atoms or reference.bases != molecule.bases:
         raise InputError(
             f"--reference must be a structure with the input's sequence, {molecule.sequence}, but {path} has "
             f"{reference.sequence if reference.has_atoms else 'no atoms'}. Cut it to the same nucleotides."
@@ -96,7 +98,7 @@ def refine(
     settings |= {"reference": reference and str(reference), "relax": relax, "stability_ps": stability_ps}
     request = read_request(source, {**options, "model": options.get("model") or "hire-folding"})
     model = request.model
-    (PossiblePairs if pairs_freely(model) else NativePairs)(model)
+    formable_pairs(model)  # for its check
     _needs(len(model.topology), starts, cycles).check(Path(options.get("out") or "."))
     start = input_structure(model)
     kept = {
@@ -114,7 +116,7 @@ def continue_refine(job: Job) -> RefineResult:
     conditions: tuple[float, float] = settings["temperature_K"], settings["salt_M"]
     search = Search(
         model,
-        PossiblePairs(model) if pairs_freely(model) else NativePairs(model),
+        formable_pairs(model),
         saxs_score(model.topology, target_curve(record["target"])),
         settings["bias"],
         settings["hold_domains"],

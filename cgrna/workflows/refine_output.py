@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,9 @@ import numpy as np
 
 from cgrna.analysis.shape import bead_rmsd, radius_of_gyration
 from cgrna.analysis.trajectory.clusters import centroid, mutual_rmsd
-from cgrna.report.atom_files import write_atoms
-from cgrna.report.findings import write_csv
+from cgrna.report.atom_files import REBUILT, write_atoms
+from cgrna.report.figures import Plots
+from cgrna.report.findings import write_csv, write_records
 from cgrna.report.refinement_plots import arc_figure, cycle_figure
 from cgrna.report.scattering_plots import fit_figure, kratky_figure
 from cgrna.runs.refinement import Refinement, has_settled, leaders, survivors
@@ -143,24 +143,21 @@ def report_refinement(job: Job, refinement: Refinement) -> RefineResult:
         seed=search.seed,
     )
 
-    def write_files(path: Path) -> dict[str, Any]:
+    def write_files(path: Path) -> Plots:
         (path / "models").mkdir(exist_ok=True)
         for each, molecule in zip(models, molecules, strict=True):
-            write_atoms(path / "models" / f"{each.rank}.pdb", molecule)
-        tables: dict[str, list[Any]] = {"models": models, "cycles": result.by_cycle}
-        for name, rows in tables.items():
-            write_csv(path / f"{name}.csv", {key: [getattr(row, key) for row in rows] for key in asdict(rows[0])})
+            write_atoms(path / "models" / f"{each.rank}.pdb", molecule, [REBUILT])
+        write_records(path / "models.csv", models)
+        write_records(path / "cycles.csv", result.by_cycle)
         curves = {"after": fits[0].intensity, "before": before.intensity}
         write_csv(path / "curves.csv", {"q_per_A": curve.q, "data": curve.intensity, "error": curve.sigma, **curves})
-        compared = (
-            ("the start", _pairs(initial))
-            if reference is None
-            else ("the reference", set(map(tuple, reference["pairs"])))
-        )
+        name, others = "the start", _pairs(initial)
+        if reference is not None:
+            name, others = "the reference", set(map(tuple, reference["pairs"]))
         return {
             "fit.png": (fit_figure(curve, curves), "The curves of the start and of the best model, from their atoms."),
             "kratky.png": (kratky_figure(curve.q, curve.intensity, curves), "The same as a Kratky plot."),
-            "pairs.png": arc_figure(model.molecule, _pairs(molecules[0]), *compared),
+            "pairs.png": arc_figure(model.molecule, _pairs(molecules[0]), name, others),
             "cycles.png": cycle_figure(refinement.outcomes, "χ²" if search.score.is_chi_square else "score χ"),
         }
 

@@ -11,8 +11,9 @@ from cgrna.energy.term import Interactions
 from cgrna.errors import InputError
 from cgrna.runs.folder import RunFolder
 from cgrna.workflows.dynamics import MOST_STEPS, trajectory_needs
-from cgrna.workflows.job import reopened_job, whole_number
+from cgrna.workflows.job import reopened_job
 from cgrna.workflows.melt import goal_settings
+from cgrna.workflows.options import whole_number
 
 _LENGTHS = {"steps": "--steps", "tm_error_C": "--tm-error", "max_seconds": "--max-time"}
 

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cgrna.analysis.grand_canonical.count_table import count_columns
 from cgrna.analysis.grand_canonical.estimate import Estimate
 from cgrna.errors import InputError
+from cgrna.report.figures import Plots
 from cgrna.report.findings import write_csv
 from cgrna.runs.control import controlled
-from cgrna.runs.files import plain
-from cgrna.runs.folder import check_vacant
 from cgrna.structure.trajectory_files import is_binary
 from cgrna.units import BODY_TEMPERATURE, parse_temperature
-from cgrna.workflows.job import publish, whole_number
+from cgrna.workflows.options import Paths, listed_paths, whole_number
+from cgrna.workflows.publishing import check_out, publish
 from cgrna.workflows.reweight_analysis import (
     Concentrations,
     Statistics,
@@ -27,12 +26,6 @@ from cgrna.workflows.reweight_analysis import (
 )
 from cgrna.workflows.reweight_input import Geometry, buffer_volume_of, open_counts, region_warnings, selected
 from cgrna.workflows.reweight_result import ReweightResult
-
-Paths = str | Path | Sequence[str | Path]
-
-
-def _paths(given: Paths) -> list[Path]:
-    return [Path(given)] if isinstance(given, str | Path) else [Path(each) for each in given]
 
 
 def reweight(
@@ -61,12 +54,11 @@ def reweight(
     docs/reweight.md describes the options.
     """
     settings = dict(locals())
-    paths, folder = _paths(source), None if out is None else Path(out)
-    if folder is not None:
-        check_vacant(folder)
+    paths = listed_paths(source)
+    check_out(out)
     concentrations, statistics = parse_concentrations(concentration), Statistics(bootstrap, false_discovery_rate, seed)
     kelvin = None if temperature is None else parse_temperature(temperature)
-    topologies = _paths(topology) if topology else None
+    topologies = listed_paths(topology) if topology else None
     geometry = Geometry(topologies, reagent, reagent_atom, site_atom, binding_distance, region_radius)
     observables = [observable] if isinstance(observable, str) else list(observable or ())
     skip = whole_number(skip, "--skip", 0, 10**9)
@@ -85,10 +77,10 @@ def reweight(
     if not (kelvin or sampled.temperature):
         fields["notes"].append("μ and ΔΔG assume that the runs were made at 37 C. If not, give --temperature.")
 
-    def write_files(path: Path) -> dict[str, Any]:
+    def write_files(path: Path) -> Plots:
         if paths[0].is_dir() or is_binary(paths[0]):
             write_csv(path / "counts.csv", count_columns(estimate.counts, volume, kelvin or sampled.temperature))
         return write_tables(path)
 
     shown = {name: list(value) if isinstance(value, range) else value for name, value in settings.items()}
-    return publish(ReweightResult(name=sampled.name, **fields), folder, write_files, plain(shown))
+    return publish(ReweightResult(name=sampled.name, **fields), out, write_files, shown)

@@ -22,11 +22,13 @@ from cgrna.analysis.grand_canonical.titration import (
     titration,
 )
 from cgrna.errors import InputError
+from cgrna.report.figures import Plots
 from cgrna.report.findings import write_csv
 from cgrna.report.titration_plots import titration_plots
 from cgrna.runs.control import Control
 from cgrna.units import parse_concentration
-from cgrna.workflows.job import whole_number
+from cgrna.workflows.options import checked_seed, whole_number
+from cgrna.workflows.publishing import WriteFiles
 from cgrna.workflows.reweight_result import result_fields
 
 Concentrations = str | float | Sequence[str | float] | None
@@ -63,7 +65,7 @@ class Statistics:
 
     def __post_init__(self) -> None:
         whole_number(self.bootstrap, "--bootstrap", 100, 10**7)
-        whole_number(self.seed, "--seed", 0, 2**63 - 1)
+        checked_seed(self.seed)
         if not 0 < self.false_discovery_rate <= 0.5:
             raise InputError("--false-discovery-rate must be above 0 and at most 0.5, such as 0.01 for 1%.")
 
@@ -88,7 +90,7 @@ def default_concentrations(estimate: Estimate) -> list[float]:
 
 def analysed(
     estimate: Estimate, concentrations: list[float], temperature: float, statistics: Statistics, control: Control
-) -> tuple[dict[str, Any], Callable[[Path], dict[str, Any]]]:
+) -> tuple[dict[str, Any], WriteFiles]:
     """The fields of a `ReweightResult` but its name, and what writes its tables and returns its plots."""
     progress = progress_of(control, "bootstrap", statistics.bootstrap)
     found = titration(estimate, np.array(concentrations), temperature, statistics.bootstrap, statistics.seed, progress)
@@ -106,7 +108,7 @@ def analysed(
     if sites > MOST_COUPLED_SITES:
         notes.append(f"Only the {MOST_COUPLED_SITES} sites most often bound are paired up. Choose others with --sites.")
 
-    def write_files(path: Path) -> dict[str, Any]:
+    def write_files(path: Path) -> Plots:
         _write_tables(path, found, fields["weights"], statistics.false_discovery_rate)
         return titration_plots(found, statistics.false_discovery_rate)
 

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from cgrna.analysis.shape import radius_of_gyration
-from cgrna.report.figures import time_series
+from cgrna.report.figures import Plots, time_series
 from cgrna.report.findings import Findings
 from cgrna.runs.folder import Arrays
 from cgrna.sampling.langevin import Langevin
 from cgrna.workflows.dynamics import dynamics_warnings, simulate, trajectory_settings, write_trajectories
-from cgrna.workflows.job import Job, RunOptions, new_job, read_request
+from cgrna.workflows.job import Job, new_job
+from cgrna.workflows.request import RunOptions, read_request
 from cgrna.workflows.result import ARRAY, Result
 from cgrna.workflows.starts import input_start
 
@@ -92,7 +93,7 @@ def continue_run(job: Job) -> RunResult:
         rg_A=frames["rg"],
     )
 
-    def write_files(path: Path) -> dict[str, Any]:
+    def write_files(path: Path) -> Plots:
         write_trajectories(job, featured=0)
         series = {"potential energy (kcal/mol)": result.energies, "radius of gyration (Å)": result.rg_A}
         return {"run.png": (time_series(result.time_ns, series), "Energy and size against time.")}

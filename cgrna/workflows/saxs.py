@@ -13,8 +13,6 @@ import numpy as np
 
 from cgrna.errors import InputError
 from cgrna.runs.control import controlled, thread_count
-from cgrna.runs.files import plain
-from cgrna.runs.folder import check_vacant
 from cgrna.saxs.curve import ASSUMED_ERROR, Curve
 from cgrna.saxs.data_files import read_curve, within
 from cgrna.saxs.fit import Fit, fit_profile
@@ -22,7 +20,8 @@ from cgrna.saxs.guinier import guinier
 from cgrna.saxs.hydration import CONTRAST_LIMITS, SHELL_CONTRAST
 from cgrna.saxs.profile import Profile, profile_of
 from cgrna.structure.trajectory_files import is_binary
-from cgrna.workflows.job import publish, whole_number
+from cgrna.workflows.options import thinning, whole_number
+from cgrna.workflows.publishing import check_out, publish
 from cgrna.workflows.saxs_input import MODELS, Conformation, Reader, Source
 from cgrna.workflows.saxs_result import Match, Ranked, SaxsResult, write_fits, write_profile
 
@@ -122,7 +121,7 @@ def _with_fit(result: SaxsResult, curve: Curve, fit: Fit, contrast_was_fitted: b
 
 def _result(sources: list[Source], profile: Profile, contrast: float, vacuum: bool) -> SaxsResult:
     warnings = [warning for source in sources for warning in source.warnings]
-    if len({source.molecule.sequence.replace("&", "") for source in sources}) > 1:
+    if len({source.molecule.bases for source in sources}) > 1:
         warnings.append("The inputs differ in sequence, and each is scaled to the data on its own.")
     if len({source.model for source in sources}) > 1:
         warnings.append("Some inputs are atoms and some beads, whose curves differ by a percent or two.")
@@ -168,12 +167,11 @@ def saxs(
     With `data`, the curve is fitted, and several structures, models or frames are ranked. `q_min` and `q_max` are
     in 1/Å. docs/saxs.md describes the rest.
     """
-    settings = plain(dict(locals()))
+    settings = dict(locals())
     names = [source] if isinstance(source, str | Path) else list(source)
     hydration, workers = hydration and not vacuum, thread_count(threads)
     _check_options(model, hydration, contrast, q_min, q_max, points)
-    if out is not None:
-        check_vacant(Path(out))
+    check_out(out)
     if len(names) != 1 and (data is None or not names):
         raise InputError("Give one structure, or several with --data FILE to rank them against that curve.")
     if data is None and (q_unit is not None or q_min or not background):
@@ -182,7 +180,7 @@ def saxs(
         raise InputError("Data are measured in solution. Leave out --vacuum; --no-hydration drops only the shell.")
     if topology is not None and not any(is_binary(Path(name)) for name in names):
         raise InputError("--topology goes with XTC, TRR, DCD and NetCDF files. Leave it out.")
-    frames = whole_number(skip, "--skip", 0, 10**9), whole_number(stride, "--stride", 1, 10**9)
+    frames = thinning(skip, stride)
     reader = Reader(model, vacuum, data is not None, chain, None if topology is None else Path(topology), *frames)
     sources = [reader.open(name) for name in names]
     if frames != (0, 1) and not any(each.has_frames for each in sources):
@@ -190,13 +188,13 @@ def saxs(
     first = next(joined.from_iterable(each.read() for each in sources), None)
     if first is None:
         raise InputError(f"No frame is left after skipping {skip}. Lower --skip.")
-    q, folder = np.linspace(0, q_max, points), None if out is None else Path(out)
+    q = np.linspace(0, q_max, points)
 
     if data is None:
         with controlled(1):
             profile = profile_of(first.scatterers, q, hydration)
         result = _result(sources, profile, (SHELL_CONTRAST if contrast is None else contrast) * hydration, vacuum)
-        return publish(result, folder, lambda path: write_profile(path, result, profile), settings)
+        return publish(result, out, lambda path: write_profile(path, result, profile), settings)
 
     curve = _data(data, q_unit, first, q_min, q_max)
     ranking, best, of_mean = _rank(
@@ -206,7 +204,7 @@ def saxs(
         profile = profile_of(best[0].conformation.scatterers, q, hydration)
     result = _with_fit(_result(sources, profile, best[0].fit.contrast, vacuum), curve, best[0].fit, contrast is None)
     result = replace(result, ranking=ranking, ensemble_chi2=of_mean.chi2 if ranking[1:] else None)
-    return publish(result, folder, lambda path: write_fits(path, result, curve, best), settings)
+    return publish(result, out, lambda path: write_fits(path, result, curve, best), settings)
 
 
 scattering = saxs  # its public name, since cgrna.saxs is a package

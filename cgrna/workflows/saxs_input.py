@@ -17,7 +17,7 @@ from cgrna.saxs.atoms import Scatterers, atom_scatterers
 from cgrna.saxs.beads import bead_scatterers, bead_table
 from cgrna.structure.chains import advice_on_chains
 from cgrna.structure.chemistry import HEAVY_ATOMS, PHOSPHATE_ATOMS
-from cgrna.structure.load import file_for, load_molecule
+from cgrna.structure.load import file_for, is_folder, load_molecule
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.residues import SEVERAL_MODELS
 from cgrna.structure.trajectory_files import is_binary
@@ -26,7 +26,7 @@ from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
 from cgrna.topology.mapping import Mapping
-from cgrna.workflows.job import stored_model
+from cgrna.workflows.request import stored_model
 from cgrna.workflows.trajectory_input import open_trajectory
 
 ATOMS = "atoms"
@@ -78,7 +78,7 @@ class Reader:
 
     def open(self, source: str | Path) -> Source:
         path = Path(source)
-        if is_binary(path) or _is_folder(path):
+        if is_binary(path) or is_folder(path):
             if not self.every_model:
                 raise InputError(f"{path} is not one structure. To rank its frames against a curve, add --data.")
             return self._run(path) if path.is_dir() else self._trajectory(path, self.topology)
@@ -115,7 +115,7 @@ class Reader:
         def read() -> Iterator[Conformation]:
             for frames in trajectory.read():
                 for number, positions in zip(frames.number.tolist(), frames.positions, strict=True):
-                    moved = partial(_moved_to, molecule, positions)
+                    moved = partial(molecule.moved_to, positions)
                     yield Conformation(str(path), number, None, self._scatterers(moved(), mapping), moved)
 
         return self._of_atoms(molecule, read, self._kept(trajectory.extent))
@@ -143,21 +143,8 @@ class Reader:
         return Source(topology.molecule, model, read, count, list(trajectory.warnings), notes)
 
 
-def _is_folder(path: Path) -> bool:
-    try:
-        return path.is_dir()
-    except OSError:  # a sequence can be longer than any file name
-        return False
-
-
 def _mapping_of(model: str) -> Mapping:
     return force_field_from(read_force_field(model)).mapping
-
-
-def _moved_to(molecule: Molecule, positions: np.ndarray) -> Molecule:
-    rows = iter(positions)
-    moved = (replace(each, atoms={name: next(rows) for name in each.atoms}) for each in molecule.nucleotides)
-    return replace(molecule, nucleotides=tuple(moved))
 
 
 def _what_is_missing(molecule: Molecule) -> list[str]:

@@ -6,12 +6,13 @@ import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cgrna.report import scattering_plots as plots
 from cgrna.report.atom_files import write_atoms
+from cgrna.report.figures import Plots
 from cgrna.report.findings import Findings, Table, with_error, write_csv
 from cgrna.runs.files import write_file
 from cgrna.saxs.curve import Curve
@@ -123,7 +124,7 @@ def _write_profile_table(path: Path, result: SaxsResult) -> None:
     write_curves(path / "profile.dat", {"q(1/A)": result.q, "I": result.intensity})
 
 
-def write_profile(path: Path, result: SaxsResult, profile: Profile) -> dict[str, Any]:
+def write_profile(path: Path, result: SaxsResult, profile: Profile) -> Plots:
     """Write the files of a profile without data, and return its plots."""
     _write_profile_table(path, result)
     curves = {result.name: result.intensity}
@@ -137,7 +138,7 @@ def write_profile(path: Path, result: SaxsResult, profile: Profile) -> dict[str,
     }
 
 
-def write_fits(path: Path, result: SaxsResult, curve: Curve, best: Sequence[Match]) -> dict[str, Any]:
+def write_fits(path: Path, result: SaxsResult, curve: Curve, best: Sequence[Match]) -> Plots:
     """Write the files of a fit or a ranking, and return the plots of the `best` conformations with the data."""
     _write_profile_table(path, result)
     error = "error" if result.data_has_errors else "assumed_error"

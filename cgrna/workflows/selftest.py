@@ -14,9 +14,8 @@ from cgrna.energy.devices import back_end
 from cgrna.report.figures import panels
 from cgrna.report.findings import Findings, Table
 from cgrna.runs.control import controlled
-from cgrna.runs.folder import check_vacant
 from cgrna.workflows import selftest_checks as checks
-from cgrna.workflows.job import publish
+from cgrna.workflows.publishing import check_out, publish
 from cgrna.workflows.result import Result
 from cgrna.workflows.selftest_checks import Check, Sample
 
@@ -61,8 +60,7 @@ class SelftestResult(Result):
 def selftest(*, device: str = "cpu", out: str | Path | None = None) -> SelftestResult:
     """Compare a device's energies, forces, trajectories and averages with the CPU's, and measure its speed."""
     name = back_end(device).describe()
-    if out is not None:
-        check_vacant(Path(out))
+    check_out(out)
     replicas = max(CPU_REPLICAS, back_end(device).most_replicas)
     samples: list[Sample] = []
     done: list[Check] = []
@@ -104,9 +102,7 @@ def selftest(*, device: str = "cpu", out: str | Path | None = None) -> SelftestR
         cpu_core_steps_per_second=samples[1].steps_per_second,
     )
     plot = "Each difference from the CPU, as a share of its limit. A check passes to the left of the line."
-    return publish(
-        result, None if out is None else Path(out), lambda _: {"checks.png": (_figure(done), plot)}, {"device": device}
-    )
+    return publish(result, out, lambda _: {"checks.png": (_figure(done), plot)}, {"device": device})
 
 
 def _figure(done: list[Check]) -> Any:

@@ -11,7 +11,7 @@ from cgrna.analysis.elastic.reactivity_files import FURTHEST_POSITION, read_reac
 from cgrna.errors import InputError
 from cgrna.report.findings import with_error
 from cgrna.structure.molecule import Molecule
-from cgrna.workflows.job import whole_number
+from cgrna.workflows.options import whole_number
 from cgrna.workflows.result import Result
 
 

@@ -20,6 +20,7 @@ from cgrna.energy.cosolute import Cosolute, accessible_volume, cosolute_from, re
 from cgrna.energy.model import Model
 from cgrna.energy.native_pairs import NativePairs
 from cgrna.errors import InputError, SimulationError
+from cgrna.report.figures import Plots
 from cgrna.report.findings import write_csv
 from cgrna.report.site_files import write_sites
 from cgrna.runs.folder import Arrays
@@ -28,9 +29,11 @@ from cgrna.sampling.langevin import Langevin
 from cgrna.structure.residues import Residue
 from cgrna.topology.bath import SITE, Bath
 from cgrna.topology.sites import bead_sites
-from cgrna.units import MOLAR
+from cgrna.units import DEBYE_LENGTH, MOLAR
 from cgrna.workflows.dynamics import MOST_REPLICAS, MOST_STEPS, dynamics_warnings, simulate, trajectory_settings
-from cgrna.workflows.job import Job, RunOptions, new_job, read_request, whole_number
+from cgrna.workflows.job import Job, new_job
+from cgrna.workflows.options import whole_number
+from cgrna.workflows.request import RunOptions, read_request
 from cgrna.workflows.reweight_analysis import (
     Concentrations,
     Statistics,
@@ -46,7 +49,6 @@ from cgrna.workflows.titrate_counts import THINNEST_BUFFER, counts_of_run, lane_
 MOST_COPIES = 128
 FEWEST_FRAMES, USUAL_FRAMES = 10, 2000  # of each trajectory
 SWAY = 4.0  # Å that the RNA's reach may grow by thermal motion
-DEBYE_LENGTH = 3.04  # Å at 1 mol/L; a charged co-solute is given three of them more in region A
 SNAPSHOTS = 50
 
 
@@ -96,7 +98,10 @@ def _prepared(model: Model, settings: dict[str, Any], start: np.ndarray) -> tupl
 
 
 def _centre_and_reach(model: Model, start: np.ndarray, cosolute: Cosolute, salt: float) -> tuple[str, float]:
-    """The bead from which the RNA reaches least far, and how far from it a copy may feel the RNA."""
+    """The bead from which the RNA reaches least far, and how far from it a copy may feel the RNA.
+
+    A charged one does so for three Debye lengths.
+    """
     real = np.flatnonzero(model.topology.real)
     reaches = np.array([np.linalg.norm(start[real] - start[bead], axis=1).max() for bead in real])
     screening = 3 * DEBYE_LENGTH / math.sqrt(salt) if cosolute.charge else 0
@@ -209,7 +214,7 @@ def continue_titrate(job: Job, start: np.ndarray | None = None) -> TitrateResult
         rollbacks=int(end["rollbacks"]),
     )
 
-    def write_files(path: Path) -> dict[str, Any]:
+    def write_files(path: Path) -> Plots:
         _write_snapshots(job)
         return write_tables(path)
 

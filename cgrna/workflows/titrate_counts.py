@@ -13,7 +13,7 @@ from cgrna.energy.cosolute import accessible_volume, cosolute_from
 from cgrna.errors import InputError
 from cgrna.runs.folder import Arrays, RunFolder, joined
 from cgrna.topology.beads import Topology
-from cgrna.workflows.job import stored_model
+from cgrna.workflows.request import stored_model
 
 SETTLING = 0.1  # the share of each trajectory that is left out
 THINNEST_BUFFER = 5.0  # Å between region A and the wall

@@ -17,6 +17,7 @@ from cgrna.analysis.trajectory.periodic import is_real_box, made_whole
 from cgrna.errors import InputError
 from cgrna.runs.folder import RunFolder
 from cgrna.structure.assemblies import is_assembly
+from cgrna.structure.chemistry import LONGEST_COVALENT_BOND
 from cgrna.structure.complexes import load_complex
 from cgrna.structure.load import name_of
 from cgrna.structure.molecule import Molecule
@@ -27,16 +28,15 @@ from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
 from cgrna.topology.sites import Sites, atom_sites, bead_sites
-from cgrna.workflows.job import stored_model
+from cgrna.workflows.request import stored_model
 
 _NO_ENSEMBLE = "These frames are minima from basin hopping. Their averages are not those of any temperature."
-BONDED = 1.75  # Å between two atoms of the topology
 BOND_RANGE = 0.7, 3.0  # Å; beyond these, a frame is not of the same molecule
 
 
 def _with_atoms_of(path: Path, molecule: Molecule, chain: str | None) -> Molecule:
     """The molecule with the atoms of a reference structure, which must have the same sequence."""
-    bases = molecule.sequence.replace("&", "")
+    bases = molecule.bases
     others = load_complex(path, assemble=atoms_or_beads).molecule.nucleotides
     chains = [name.strip() for name in chain.split(",")] if chain else []
     single = ([n for n in others if n.chain == name] for name in dict.fromkeys(n.chain for n in others))
@@ -67,7 +67,7 @@ def _checked(frames: Frames, sites: Sites, bonds: np.ndarray, path: Path) -> Fra
 def _atom_frames(
     batches: Callable[[], Iterator[Batch]], rows: np.ndarray, sites: Sites, path: Path
 ) -> Iterator[Frames]:
-    bonds = np.column_stack(close_pairs(sites.positions, sites.positions, BONDED))
+    bonds = np.column_stack(close_pairs(sites.positions, sites.positions, LONGEST_COVALENT_BOND))
     bonds = bonds[(bonds[:, 0] < bonds[:, 1]) & (np.diff(sites.residues[bonds])[:, 0] <= 1)]
     done = 0
     for batch in batches():

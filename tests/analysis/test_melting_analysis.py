@@ -9,9 +9,10 @@ from scipy.special import expit
 
 from cgrna.analysis.convergence import Evidence, count_events
 from cgrna.analysis.duplex import Duplex
+from cgrna.analysis.jackknife import standard_error
 from cgrna.analysis.ladder_design import adapted_states
 from cgrna.analysis.melting_curves import Melting
-from cgrna.analysis.reweighting import Reweighter, standard_error
+from cgrna.analysis.reweighting import Reweighter
 from cgrna.analysis.transitions import salt_slope, transitions, value_at
 from cgrna.errors import SimulationError
 from cgrna.sampling.exchange import States

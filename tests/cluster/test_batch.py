@@ -20,7 +20,7 @@ RUN = {"pairs": HAIRPIN[1], "steps": 3000, "frame_interval": 1000, "replicas": 1
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cgrna.workflows.job.write_report", lambda *_: None)  # drawing is slow, and tested elsewhere
+    monkeypatch.setattr("cgrna.workflows.publishing.write_report", lambda *_: None)  # drawing is slow
 
 
 def test_each_row_is_what_the_command_gives_alone_and_a_failure_stops_nothing():

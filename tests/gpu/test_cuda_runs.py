@@ -207,7 +207,7 @@ def test_every_replicas_list_reaches_as_far_as_the_lowest_salt_needs(card):
 
 
 def test_a_run_moves_from_the_cpu_to_the_gpu_and_back(card, tmp_path, monkeypatch):
-    monkeypatch.setattr("cgrna.workflows.job.write_report", lambda *_: None)
+    monkeypatch.setattr("cgrna.workflows.publishing.write_report", lambda *_: None)
     options = {"pairs": checks.HAIRPIN[1], "replicas": 18, "seed": 1, "frame_interval": 8, "threads": 1}
     cgrna.run(checks.HAIRPIN[0], steps=24, out=tmp_path / "whole", **options)
     cgrna.run(checks.HAIRPIN[0], steps=8, out=tmp_path / "moved", **options)
@@ -239,7 +239,7 @@ def test_the_selftest_passes_a_sound_card_and_fails_one_that_is_slightly_wrong(s
         result = selftest_module.selftest(device="gpu", out=tmp_path / "out")
     assert result.summary()["passed"] is True
     assert "host shim" in str(result) and result.steps_per_second > 0
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {"summary.json", "report.html", "checks.png"}
+    assert {path.name for path in tmp_path.glob("out/[!.]*")} == {"summary.json", "report.html", "checks.png"}
 
     class Faulty(HostCupy):
         def RawKernel(self, code, *others, **options):

@@ -9,13 +9,14 @@ import mdtraj
 import numpy as np
 import pytest
 
-from cgrna.analysis.grand_canonical.all_atom import Mixture, nearest_images
+from cgrna.analysis.grand_canonical.all_atom import Mixture
 from cgrna.analysis.grand_canonical.count_table import count_columns, read_counts
+from cgrna.analysis.trajectory.periodic import nearest_images
 from cgrna.cli.main import main
 from cgrna.errors import InputError
 from cgrna.report.findings import write_csv
+from cgrna.workflows.powerlaw import powerlaw
 from cgrna.workflows.reweight import reweight
-from cgrna.workflows.reweight_series import powerlaw
 from tests.grand_canonical.solvable import ideal_counts
 
 TABLE = "n_reagent,volume_nm3,n_A,n_B,bound_G1\n1,400.5,0,1,0\n1,400.5,1,0,1\n2,400.5,1,1,0\n2,400.5,2,0,1\n"

@@ -30,7 +30,7 @@ def tempered(count=60, seed=0):
 
 @pytest.mark.parametrize(("name", "until", "tolerance"), [("butane", 625, 0.021), ("torsions2d", None, 1e-6)])
 def test_plumeds_surfaces_are_reproduced(shared, tmp_path, monkeypatch, name, until, tolerance):
-    monkeypatch.setattr("cgrna.workflows.job.write_report", lambda *_: None)  # drawing takes the longest
+    monkeypatch.setattr("cgrna.workflows.publishing.write_report", lambda *_: None)  # drawing takes the longest
     folder = shared / "data/reference/metad" / name
     result = fes(folder / "HILLS", until=until, compare=folder / "fes.dat", out=tmp_path)
     ours, theirs = (plumed.read_table(path).columns for path in (tmp_path / "sum_hills.dat", folder / "fes.dat"))

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from cgrna.analysis.reweighting import Reweighter, Samples, standard_error
+from cgrna.analysis.jackknife import standard_error
+from cgrna.analysis.reweighting import Reweighter, Samples
 from cgrna.compiler.layout import Layout
 from cgrna.energy.conditions import ConditionGrid, GridProbe
 from cgrna.energy.native_pairs import NativePairs

@@ -19,7 +19,7 @@ from cgrna.topology.backmap import back_map
 from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.topology.coordinates import helical_strands
 from cgrna.topology.superposition import rmsd
-from cgrna.workflows.job import read_request
+from cgrna.workflows.request import read_request
 from tests.atoms.atom_measures import beads_of, ideal_helix
 
 HELIX_PAIRS = "((((((&))))))"

@@ -6,7 +6,7 @@ import cgrna
 from cgrna.errors import InputError
 from cgrna.structure import prediction
 from cgrna.structure.secondary import dot_bracket
-from cgrna.workflows.job import read_request
+from cgrna.workflows.request import read_request
 from tests.molecules import HAIRPIN
 
 SEQUENCE, PAIRS = HAIRPIN

@@ -1,11 +1,13 @@
 import csv
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import cgrna
 from cgrna.runs.folder import RunFolder
+from cgrna.workflows import fold
 from examples import melt_hairpin
 from tests.molecules import HAIRPIN
 
@@ -42,6 +44,15 @@ def test_a_bare_sequence_folds_under_our_hire_weights_and_the_reference_weights_
     assert result.native_pairs == 0
     assert any("calibrated by cgrna" in note for note in result.notes)
     assert "melts within 0.1 ns" in cgrna.run(HAIRPIN[0], model="hire", steps=100, seed=1).warnings[0]
+
+
+def test_a_prediction_beyond_a_short_hairpin_is_doubted_even_if_the_trajectories_agree():
+    def doubts(length, native_share):
+        job = SimpleNamespace(settings={"steps": 1}, model=SimpleNamespace(molecule="N" * length))
+        return " ".join(fold._doubts(job, ["a pair"], native_share, folded=32))
+
+    assert "often wrong" in doubts(20, None)
+    assert doubts(14, None) == doubts(20, 1.0) == ""
 
 
 def test_l8_melts_where_the_paper_says(tmp_path):

@@ -20,7 +20,8 @@ from cgrna.maths import distance
 from cgrna.runs import control, needs
 from cgrna.runs.folder import RunFolder, exclusive
 from cgrna.workflows.dynamics import simulate, trajectory_needs, trajectory_settings
-from cgrna.workflows.job import new_job, read_request, stored_model
+from cgrna.workflows.job import new_job
+from cgrna.workflows.request import read_request, stored_model
 from cgrna.workflows.starts import input_start
 from tests.molecules import HAIRPIN
 from tests.processes import assert_same_frames, hurried, wait_for
@@ -214,6 +215,19 @@ def test_a_folder_is_never_overwritten_or_written_by_two(whole):
         run(whole.folder)
     with exclusive(whole.folder), pytest.raises(cgrna.InputError, match="Another cgrna"):
         cgrna.resume(whole.folder)
+
+
+def test_a_short_command_leaves_alone_a_folder_that_was_taken_while_it_worked(tmp_path, monkeypatch):
+    def reading_while_another_finishes(*arguments, **options):
+        (tmp_path / "summary.json").write_text("theirs")
+        return read_request(*arguments, **options)
+
+    with exclusive(tmp_path), pytest.raises(cgrna.InputError, match="Another cgrna"):
+        cgrna.info(HAIRPIN[0], pairs=HAIRPIN[1], out=tmp_path)
+    monkeypatch.setattr("cgrna.workflows.info.read_request", reading_while_another_finishes)
+    with pytest.raises(cgrna.InputError, match="nothing is overwritten"):
+        cgrna.info(HAIRPIN[0], pairs=HAIRPIN[1], out=tmp_path)
+    assert {path.name: path.read_text() for path in tmp_path.glob("[!.]*")} == {"summary.json": "theirs"}
 
 
 def test_a_newer_format_or_a_lost_segment_is_named(tmp_path):

@@ -8,8 +8,8 @@ import pytest
 
 import cgrna
 from cgrna.runs.folder import FORMAT, RunFolder
-from cgrna.workflows import job
-from cgrna.workflows.job import stored_model
+from cgrna.workflows import job, publishing
+from cgrna.workflows.request import stored_model
 from tests.molecules import HAIRPIN, block_at
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -23,7 +23,7 @@ def test_every_long_command_has_a_folder_in_the_present_format():
 
 @pytest.mark.parametrize("fixture", sorted(FIXTURES.glob("format-*/*")), ids=lambda path: "/".join(path.parts[-2:]))
 def test_a_stored_run_goes_on_from_where_it_was(fixture, tmp_path, monkeypatch):
-    monkeypatch.setattr(job, "write_report", lambda *_: None)  # drawing is slow, and tested elsewhere
+    monkeypatch.setattr(publishing, "write_report", lambda *_: None)  # drawing is slow, and tested elsewhere
     folder = shutil.copytree(fixture, tmp_path / "run")
     [run] = (RunFolder(file.parent) for file in folder.rglob("run.json"))
     before = run.frames()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,7 +11,7 @@ from scipy.spatial import KDTree
 from cgrna.errors import InputError
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.residues import Residue
-from cgrna.tables import call_with_table, shipped_folder
+from cgrna.tables import call_with_table, read_toml, shipped_files
 from cgrna.topology.sites import Sites, atom_sites
 
 MOST_SPRINGS = 3_000_000
@@ -35,7 +34,7 @@ class NetworkModel:
 
 
 def network_model(name: str) -> NetworkModel:
-    tables = tomllib.loads((shipped_folder() / "networks" / "pinamonti.toml").read_text(encoding="utf-8"))
+    tables = read_toml(shipped_files("networks")["pinamonti"])
     if (key := name.strip().lower()) not in tables:
         raise InputError(f"There is no network {name!r}. For --beads, choose from {', '.join(tables)}.")
     return call_with_table(NetworkModel, tables[key], f"The network {key}")

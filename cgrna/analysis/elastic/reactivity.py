@@ -25,7 +25,7 @@ LEAST_TELLING = 0.3  # a shifted profile must also reach this r
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """The row of `data` that belongs to each nucleotide, or -1. `offset` is None unless one number does it."""
+    """The row of `data` that belongs to each nucleotide, or -1."""
 
     molecule: Molecule
     data: Reactivities
@@ -35,7 +35,7 @@ class Profile:
 
     @property
     def offset(self) -> int | None:
-        """Residue number minus position."""
+        """Residue number minus position, if that is the same throughout."""
         numbers = np.array([nucleotide.number for nucleotide in self.molecule.nucleotides])
         offsets = set((numbers - self.data.positions[self.rows])[self.rows >= 0].tolist())
         return offsets.pop() if len(offsets) == 1 else None
@@ -67,13 +67,6 @@ def aligned(data: Reactivities, molecule: Molecule, offset: int | None = None) -
     return profile
 
 
-def _chains(molecule: Molecule) -> list[list[int]]:
-    chains: dict[str, list[int]] = {}
-    for index, nucleotide in enumerate(molecule.nucleotides):
-        chains.setdefault(nucleotide.chain, []).append(index)
-    return list(chains.values())
-
-
 def _rows_by_number(data: Reactivities, molecule: Molecule, chain: list[int], offset: int) -> np.ndarray:
     row_of = {position + offset: row for row, position in enumerate(data.positions.tolist())}
     rows = np.full(len(molecule), -1)
@@ -91,7 +84,7 @@ def _mismatches(data: Reactivities, molecule: Molecule, rows: np.ndarray) -> int
 
 
 def _by_offset(data: Reactivities, molecule: Molecule, offset: int) -> Profile:
-    candidates = [_rows_by_number(data, molecule, chain, offset) for chain in _chains(molecule)]
+    candidates = [_rows_by_number(data, molecule, chain, offset) for chain in molecule.chains.values()]
     rows = max(candidates, key=lambda rows: (rows >= 0).sum() - _mismatches(data, molecule, rows))
     wrong, covered = _mismatches(data, molecule, rows), (rows >= 0).sum()
     warning = (
@@ -117,7 +110,7 @@ def _by_sequence(data: Reactivities, molecule: Molecule) -> Profile:
     for start, slot, size in runs:
         if matched_in_step[slot - start] >= SHORTEST_MATCH:
             rows[nucleotide_at[start : start + size]] = row_at[slot : slot + size]
-    matched, possible = (rows >= 0).sum(), min(len(slots), max(map(len, _chains(molecule))))
+    matched, possible = (rows >= 0).sum(), min(len(slots), max(map(len, molecule.chains.values())))
     if matched < LEAST_MATCHED * possible:
         raise InputError(
             f"The sequence in the SHAPE file matches the structure's at only {matched} of {possible} nucleotides. "
@@ -128,7 +121,7 @@ def _by_sequence(data: Reactivities, molecule: Molecule) -> Profile:
 
 def _by_length(data: Reactivities, molecule: Molecule) -> Profile:
     """Data that are as long as a chain, or as all chains together, belong there. Anything else is a guess."""
-    length, chains = data.positions[-1] - data.positions[0] + 1, _chains(molecule)
+    length, chains = data.positions[-1] - data.positions[0] + 1, list(molecule.chains.values())
     numbers = [nucleotide.number for nucleotide in molecule.nucleotides]
     for chain in [*chains, list(range(len(molecule)))]:
         if len(chain) == length:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 
 import gemmi
@@ -13,10 +12,10 @@ import numpy as np
 
 from cgrna.analysis.grand_canonical.counts import Counts, bound_sites
 from cgrna.analysis.shape import gyration_radius
-from cgrna.analysis.trajectory.periodic import is_real_box, made_whole
+from cgrna.analysis.trajectory.periodic import is_real_box, made_whole, narrowest_width, nearest_images
 from cgrna.errors import InputError
 from cgrna.structure.atom_table import AtomTable
-from cgrna.structure.chemistry import wwpdb_atom_name
+from cgrna.structure.chemistry import LONGEST_COVALENT_BOND, wwpdb_atom_name
 from cgrna.structure.complexes import load_complex
 from cgrna.structure.proximity import close_pairs
 from cgrna.structure.residues import Residue, read_residues
@@ -24,16 +23,7 @@ from cgrna.structure.strands import is_amino_acid, is_water, outside_nucleic_aci
 from cgrna.structure.trajectory_files import Batch, BinaryTrajectory
 from cgrna.topology.sites import atom_sites
 
-BONDED, BROKEN = 1.75, 3.0  # Å between two atoms: in the topology, and in a frame that cannot be of that molecule
-_CELLS = np.array(list(product((0, -1, 1), repeat=3)))
-
-
-def nearest_images(gaps: np.ndarray, boxes: np.ndarray) -> np.ndarray:
-    """The shortest periodic images of [frame, gap, xyz]. In a slanted box, rounding alone can miss them."""
-    rounded = gaps - np.round(gaps @ np.linalg.inv(boxes)) @ boxes
-    images = rounded[:, :, None] + (_CELLS @ boxes)[:, None]
-    nearest = (images**2).sum(axis=3).argmin(axis=2)
-    return np.take_along_axis(images, nearest[:, :, None, None], axis=2)[:, :, 0]
+BROKEN = 3.0  # Å; a frame with a bond this long cannot be of the topology's molecule
 
 
 def _masses(residues: list[Residue]) -> np.ndarray:
@@ -111,7 +101,7 @@ class Mixture:
         places = np.array([place[row] for row in heavy_rows.tolist()])
         strands = np.zeros(len(rna), dtype=int)
         strands[places] = heavy.strands
-        bonds = np.column_stack(close_pairs(heavy.positions, heavy.positions, BONDED))
+        bonds = np.column_stack(close_pairs(heavy.positions, heavy.positions, LONGEST_COVALENT_BOND))
         return cls(
             atoms=len(table.labels),
             sites=[structure.molecule.label(index) for index in heavy.residues[chosen].tolist()],
@@ -135,7 +125,7 @@ class Mixture:
         if not np.isfinite(batch.positions).all():
             raise InputError(f"{path} has coordinates that are not numbers. Cut it off before the simulation blew up.")
         if boxes is not None:
-            if 2 * region_radius > (width := np.linalg.norm(_CELLS[1:] @ boxes, axis=2).min()):
+            if 2 * region_radius > (width := narrowest_width(boxes)):
                 raise InputError(
                     f"A region of radius {region_radius:g} Å does not fit in the box of {path}. "
                     f"Give a --region-radius below {width / 2:.1f}."

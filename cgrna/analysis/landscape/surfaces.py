@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from cgrna.analysis.jackknife import jackknife_error
+
 Period = tuple[float, float]
 
 
@@ -58,12 +60,6 @@ def shape_of(axes: Sequence[Axis]) -> tuple[int, ...]:
 def histogram(axes: Sequence[Axis], values: Sequence[np.ndarray], weights: np.ndarray | None = None) -> np.ndarray:
     cells = np.ravel_multi_index([axis.nearest(each) for axis, each in zip(axes, values, strict=True)], shape_of(axes))
     return np.bincount(cells, weights, np.prod(shape_of(axes))).reshape(shape_of(axes))
-
-
-def jackknife_error(left_out: np.ndarray) -> np.ndarray:
-    """From the estimates that each leave out one group. NaN for a single group, or if one group had all the data."""
-    with np.errstate(invalid="ignore"):
-        return np.sqrt((len(left_out) - 1) * left_out.var(axis=0)) if len(left_out) > 1 else left_out[0] * np.nan
 
 
 @dataclass(frozen=True, eq=False)

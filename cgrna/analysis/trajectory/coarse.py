@@ -7,10 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from cgrna.analysis.trajectory.frames import Contact
-from cgrna.compiler.layout import Layout
+from cgrna.compiler.layout import LANES, Layout
 from cgrna.energy.block import Block
 from cgrna.energy.model import Model
-from cgrna.energy.native_pairs import NativePairs, PossiblePairs, pairs_freely
+from cgrna.energy.native_pairs import NativePairs, PossiblePairs, formable_pairs
 from cgrna.errors import InputError
 from cgrna.structure.bases import rings_of
 from cgrna.structure.chemistry import BASE_ATOMS
@@ -21,7 +21,6 @@ from cgrna.topology.superposition import superpose
 from cgrna.units import BODY_TEMPERATURE
 
 STACK_SLACK = 1.0  # Å by which two stacked bases may be further apart than in the ideal helix
-_LANES = 16
 _BASE_ATOMS = {name for names in BASE_ATOMS.values() for name in names}
 
 
@@ -50,8 +49,8 @@ class BeadContacts:
         self._furthest = self._step_lengths(self._helix.positions) + STACK_SLACK
         self._watched: NativePairs | PossiblePairs | None = None
         with suppress(InputError):  # no pair can form
-            self._watched = PossiblePairs(model) if pairs_freely(model) else NativePairs(model)
-        self._block = Block(model, Layout(_LANES, "float32"), BODY_TEMPERATURE, 1.0)
+            self._watched = formable_pairs(model)
+        self._block = Block(model, Layout(LANES, "float32"), BODY_TEMPERATURE, 1.0)
 
     def _step_lengths(self, positions: np.ndarray) -> np.ndarray:
         return np.linalg.norm(np.diff(_base_centres(self._helix, self._in_base, positions), axis=-2), axis=-1)
@@ -60,9 +59,9 @@ class BeadContacts:
         stacked = self._joined & (self._step_lengths(positions[:, self._topology.real]) < self._furthest)
         contacts: list[list[Contact]] = [[(i, i + 1, "stack") for i in np.flatnonzero(row).tolist()] for row in stacked]
         if self._watched is not None:
-            for start in range(0, len(positions), _LANES):
-                self._block.positions[:] = positions.take(range(start, start + _LANES), axis=0, mode="clip")
-                for found, formed in zip(contacts[start : start + _LANES], self._formed(self._watched), strict=False):
+            for start in range(0, len(positions), LANES):
+                self._block.positions[:] = positions.take(range(start, start + LANES), axis=0, mode="clip")
+                for found, formed in zip(contacts[start : start + LANES], self._formed(self._watched), strict=False):
                     pairs = (self._watched.pairs[row] for row in np.flatnonzero(formed))
                     found += [(pair.first, pair.second, pair.kind) for pair in pairs]
         return contacts

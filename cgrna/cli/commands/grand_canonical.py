@@ -82,11 +82,11 @@ def reweight(
 def powerlaw(
     source: Annotated[Path, Argument(metavar="SERIES.csv", help="A row for each position and concentration.")],
     column: Annotated[str | None, Option(help="The values to fit. Else reactivity or areaRX.", metavar="NAME")] = None,
-    absolute: Annotated[bool, Option("--absolute", help="Fit the values without normalising them.")] = False,
+    absolute: Annotated[bool, opt.flag("Fit the values without normalising them.", "--absolute")] = False,
     motif: Annotated[
         str | None, Option(help="Positions to compare with the rest, such as 1scl:14-17,2gv4:9-12.", metavar="RANGES")
     ] = None,
     out: opt.Out = None, as_json: opt.Json = False,
 ) -> None:  # fmt: skip
     """Fit a power law in concentration to each position of measured reactivities."""
-    execute("reweight_series.powerlaw", locals())
+    execute("powerlaw.powerlaw", locals())
