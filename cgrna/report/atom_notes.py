@@ -2,10 +2,27 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from cgrna.sampling.atomistic import TEMPERATURE, Relaxation, Stability
 from cgrna.structure.chains import abridged
 from cgrna.structure.molecule import Molecule
+from cgrna.topology.beads import Topology
 from cgrna.topology.stereochemistry import faults
+
+WORST_FIT = 1.0  # Å RMS, from the beads to those of the rebuilt atoms; a thermal frame has about 0.3
+
+
+def misfit_notes(rebuilt: Molecule, topology: Topology, positions: np.ndarray) -> list[str]:
+    """Say so if sound stereochemistry kept the `rebuilt` atoms away from the beads at `positions`."""
+    squares = np.square(Topology(rebuilt, topology.mapping).native - positions)[topology.real].sum(axis=1)
+    if (misfit := np.sqrt(squares.mean())) <= WORST_FIT:
+        return []
+    worst = rebuilt.label(topology.owners[topology.real][squares.argmax()])
+    return [
+        f"The atoms of best.pdb miss their beads by {misfit:.1f} Å RMS, most at {worst}, so the figures may not hold "
+        "for them. Look in best_beads.pdb for chains that overlap or are torn."
+    ]
 
 
 def inspection_notes(molecule: Molecule, given: Molecule) -> list[str]:

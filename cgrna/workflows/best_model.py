@@ -9,7 +9,7 @@ import numpy as np
 from cgrna.energy.model import Model
 from cgrna.errors import InputError, SimulationError
 from cgrna.report.atom_files import REBUILT, write_atoms
-from cgrna.report.atom_notes import inspection_notes, relaxation_note, stability_note
+from cgrna.report.atom_notes import inspection_notes, misfit_notes, relaxation_note, stability_note
 from cgrna.report.bead_files import write_pdb
 from cgrna.sampling.atomistic import AtomisticModel, require_openmm, with_hydroxyl_ends
 from cgrna.topology.backmap import back_map
@@ -35,10 +35,12 @@ def write_best_model(
 ) -> list[str]:
     """Write best_beads.pdb and the all-atom best.pdb for [bead, xyz] `positions`. Returns notes for the user."""
     check_relax_options(relax, stability_ps)
-    molecule = with_hydroxyl_ends(back_map(model.topology, positions))
+    rebuilt = back_map(model.topology, positions)
+    molecule = with_hydroxyl_ends(rebuilt)
     write_pdb(folder / "best_beads.pdb", model.topology, positions)
     notes = [
-        "The heavy atoms of best.pdb were rebuilt from the beads in best_beads.pdb, so their detail is an estimate."
+        "The heavy atoms of best.pdb were rebuilt from the beads in best_beads.pdb, so their detail is an estimate.",
+        *misfit_notes(rebuilt, model.topology, positions),
     ]
     remarks = [REBUILT]
     if set(model.molecule.five_prime) != {"hydroxyl"}:

@@ -61,6 +61,13 @@ def test_what_does_not_fit_the_format_is_changed_and_reported(duplex, tmp_path):
     assert "AA is B" in notes and "numbering of chain A" in notes and "moved toward the origin" in notes
 
 
+def test_atoms_that_cannot_follow_their_beads_are_reported(duplex, tmp_path):
+    model, positions, _ = duplex
+    assert not any("miss their beads" in note for note in write_best_model(tmp_path, model, positions))
+    torn = positions + 15.0 * (model.topology.owners == 2)[:, None]
+    assert any("miss their beads" in note for note in write_best_model(tmp_path, model, torn))
+
+
 def test_amber14_accepts_best_pdb_once_hydrogens_are_added(duplex, tmp_path, openmm):
     notes = write_best_model(tmp_path, *duplex[:2])
     assert sorted(path.name for path in tmp_path.iterdir()) == ["best.pdb", "best_beads.pdb"]
