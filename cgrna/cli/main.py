@@ -10,6 +10,7 @@ from importlib import import_module
 from cgrna.cli import commands
 from cgrna.cli.app import app
 from cgrna.cli.commands.batch import add_batch_commands
+from cgrna.cli.terminal import spell_out_missing_symbols
 from cgrna.errors import InputError, Interrupted, SimulationError
 
 EXIT_STATUSES = {InputError: 2, SimulationError: 1, OSError: 1, MemoryError: 1, Interrupted: 130}
@@ -42,6 +43,7 @@ def _place(command: str) -> int:
 
 
 def main() -> None:
+    spell_out_missing_symbols()
     _attach_commands()
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # to leave as tidily as on Ctrl-C
     try:

@@ -1,6 +1,7 @@
 import csv
 import errno
 import inspect
+import io
 import json
 import os
 import sys
@@ -123,6 +124,15 @@ def test_titles_stay_text_in_the_table_the_page_the_plot_and_the_terminal(comman
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "&lt;img src=x&gt;" in page
     assert "<img src=x" not in page
+
+
+@pytest.mark.parametrize(("encoding", "angstrom"), [("ascii", "A"), ("cp1252", "Å")])
+def test_symbols_that_the_output_cannot_encode_are_spelt_out(command, monkeypatch, encoding, angstrom):
+    (path := Path("ΔG of 5 Å 環.fa")).write_text(HAIRPIN[0])
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", output := io.TextIOWrapper(io.BytesIO(), encoding, write_through=True))
+        assert command("info", path, "--pairs", HAIRPIN[1])[0] == 0
+    assert rf"dG of 5 {angstrom} \u74b0" in output.buffer.getvalue().decode(encoding)
 
 
 def test_a_full_disk_is_a_message_that_says_how_to_go_on(command, monkeypatch):
