@@ -35,7 +35,8 @@ def test_help_loads_no_numerical_library():
 def test_the_wheel_finds_its_force_fields_outside_the_checkout(tmp_path):
     [wheel] = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     zipfile.ZipFile(wheel).extractall(tmp_path)
-    script = "from cgrna.tables import *; read_shipped_or_own('tis', 'model'); print(shipped_folder())"
+    script = "from cgrna.energy.forcefield import *; force_field_from(read_force_field('tis')); "
+    script += "from cgrna.tables import shipped_folder; print(shipped_folder())"
     result = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert Path(result.stdout.strip()) == tmp_path / "cgrna" / "forcefields"
 

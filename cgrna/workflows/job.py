@@ -22,7 +22,7 @@ from cgrna.runs.control import Control, controlled, resume_command, thread_count
 from cgrna.runs.folder import RunFolder, begun, exclusive
 from cgrna.topology.coordinates import helical_strands
 from cgrna.units import BODY_TEMPERATURE
-from cgrna.workflows.options import checked_seed
+from cgrna.workflows.options import given_or_drawn_seed
 from cgrna.workflows.publishing import Outcome, WriteFiles, write_result
 from cgrna.workflows.request import READING_OPTIONS, Request, device_here, stored_model
 
@@ -89,7 +89,7 @@ def resumable(path: Path | None) -> Iterator[None]:
 @contextmanager
 def new_job(command: str, request: Request, dynamics: Dynamics, settings: Mapping[str, Any]) -> Iterator[Job]:
     options = request.options
-    seed, timestep = checked_seed(options.get("seed")), options.get("timestep_fs")
+    seed, timestep = given_or_drawn_seed(options.get("seed")), options.get("timestep_fs")
     if timestep is not None:
         dynamics = replace(dynamics, timestep_fs=timestep)
     if not 0 < dynamics.timestep_fs <= LONGEST_TIMESTEP_FS:

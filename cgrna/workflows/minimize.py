@@ -27,7 +27,7 @@ from cgrna.sampling.relax import relax as parted
 from cgrna.sampling.torsion_moves import TorsionMoves
 from cgrna.units import energy_text, parse_salt, parse_temperature
 from cgrna.workflows.best_model import check_relax_options, write_best_model
-from cgrna.workflows.options import checked_seed, whole_number
+from cgrna.workflows.options import given_or_drawn_seed, whole_number
 from cgrna.workflows.publishing import check_out, claimed, write_result
 from cgrna.workflows.request import ModelOptions, device_here, read_request
 from cgrna.workflows.result import ARRAY, Result
@@ -97,7 +97,7 @@ def minimize(
     if space not in SPACES:
         raise InputError(f"--space must be {' or '.join(SPACES)}, but is {space!r}.")
     starts, threads = whole_number(starts, "--starts", 1, MOST_STARTS), thread_count(threads)
-    seed = checked_seed(seed)
+    seed = given_or_drawn_seed(seed)
     conditions = parse_temperature(temperature), parse_salt(salt)
     check_relax_options(relax, stability_ps)
     check_out(out)

@@ -19,9 +19,13 @@ def whole_number(value: int, option: str, lowest: int, highest: int) -> int:
     return int(value)
 
 
-def checked_seed(seed: int | None) -> int:
-    """One is drawn if none is given."""
-    return secrets.randbelow(2**31) if seed is None else whole_number(seed, "--seed", 0, 2**63 - 1)
+def checked_seed(seed: int) -> int:
+    return whole_number(seed, "--seed", 0, 2**63 - 1)
+
+
+def given_or_drawn_seed(seed: int | None) -> int:
+    """For a command that reports its seed, so that its result can be repeated."""
+    return secrets.randbelow(2**31) if seed is None else checked_seed(seed)
 
 
 def thinning(skip: int, stride: int) -> tuple[int, int]:

@@ -85,6 +85,11 @@ def test_bad_options_are_refused_before_anything_is_written(ideal_table, tmp_pat
     assert not (tmp_path / "out").exists()
 
 
+def test_a_missing_seed_is_refused_since_the_errors_could_not_be_repeated(ideal_table):
+    with pytest.raises(InputError, match="--seed must be a whole number"):
+        reweight(ideal_table, seed=None)
+
+
 def test_skipped_frames_and_other_sites_are_left_out(ideal_table):
     result = reweight(ideal_table, skip=100, sites="2-3", bootstrap=100)
     assert (result.frames, result.trajectories, result.sites) == (3000, 10, ["2", "3"])
