@@ -20,7 +20,7 @@ EXPRESSIONS = {
 }  # fmt: skip
 PLACES = {
     "field": "{array}[rows[row, {slot}], {axis}]", "column": "{array}[row]", "replica": "{array}[0]",
-    "table": f"{{array}}[{{kind}}[rows[row, 0]] * {KINDS} + {{kind}}[rows[row, 1]]]",
+    "table": f"{{array}}[({{kind}}[rows[row, 0]] * {KINDS} + {{kind}}[rows[row, 1]]) * {{slot}} + {{axis}}]",
     "add": "{array}[rows[row, {slot}], {axis}] +=", "store": "{array}[rows[row, {slot}], {axis}] =",
     "sum": "{array}[0] +=",
 }  # fmt: skip

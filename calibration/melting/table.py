@@ -48,6 +48,9 @@ DUPLEX_LOOPS = (
     (2, 2),
     (2, 2),
 )
+# And more, with all four bases alike: the hairpins that were least often measured, and small loops in hot helices.
+MORE_HAIRPIN_LOOPS = (6, 7, 8, 9, 10) * 5
+HOT_LOOPS = ((1, 0), (1, 1), (1, 2), (2, 2)) * 3
 ION_MOLECULES = [
     ("GACUGCA&UGCAGUC", "(((((((&)))))))"),
     ("CAGUCAAGC&GCUUGACUG", "(((((((((&)))))))))"),
@@ -61,20 +64,22 @@ _PARTNER = str.maketrans("ACGU", "UGCA")
 def _made_up() -> list[tuple[str, str]]:
     rng = np.random.default_rng(0)
 
-    def loop(size: int) -> str:
-        return "".join(rng.choice(list("AAACGU" if size > 2 else "AAAG"), size))
+    def loop(size: int, bases: str = "") -> str:
+        return "".join(rng.choice(list(bases or ("AAACGU" if size > 2 else "AAAG")), size))
 
     def closed(inside: tuple[str, str], pairs: int) -> tuple[str, str]:
         side = "".join(rng.choice(list("ACCGGU"), pairs))
         return side + inside[0] + side[::-1].translate(_PARTNER), "(" * pairs + inside[1] + ")" * pairs
 
-    def interrupted(first: int, second: int) -> tuple[str, str]:
-        sequence, pairs = closed(("&", "&"), 4)
-        return closed((loop(first) + sequence + loop(second), "." * first + pairs + "." * second), 4)
+    def interrupted(first: int, second: int, length: int = 4) -> tuple[str, str]:
+        sequence, pairs = closed(("&", "&"), length)
+        return closed((loop(first) + sequence + loop(second), "." * first + pairs + "." * second), length)
 
     return [
         *(closed((loop(size), "." * size), 4 + (size > 4) + (size % 2)) for size in HAIRPIN_LOOPS),
         *(interrupted(*sizes) for sizes in DUPLEX_LOOPS),
+        *(closed((loop(size, "ACGU"), "." * size), rng.integers(4, 7)) for size in MORE_HAIRPIN_LOOPS),
+        *(interrupted(*sizes, length=5) for sizes in HOT_LOOPS),
     ]
 
 

@@ -1,10 +1,12 @@
 """Turner's 2004 rules, read from ViennaRNA, in the shape of the tables of `tis-fitted`.
 
-Mathews et al., PNAS 101, 7287 (2004); Lorenz et al., Algorithms Mol. Biol. 6, 26 (2011).
+Mathews et al., PNAS 101, 7287 (2004); Lorenz et al., Algorithms Mol. Biol. 6, 26 (2011). Steps with G-U pairs, and helix
+ends, are as revised by Zuber et al., Nucleic Acids Res. 50, 5251 (2022).
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from itertools import product
 from typing import Any
 
@@ -22,10 +24,18 @@ SPECIAL_HAIRPINS = [
     "CAACGG", "CCAAGG", "CCACGG", "CCCAGG", "CCGAGG", "CCGCGG", "CCUAGG", "CCUCGG", "CUAAGG", "CUACGG", "CUCAGG",
     "CUCCGG", "CUGCGG", "CUUAGG", "CUUCGG", "CUUUGG", "ACAGUACU", "ACAGUGAU", "ACAGUGCU", "ACAGUGUU",
 ]  # fmt: skip
+REVISED_STEPS = {
+    "GU/GC": (-2.23, -14.73), "CU/GG": (-1.93, -9.26), "GG/UC": (-1.80, -12.41), "CG/UG": (-1.05, -5.64),
+    "AU/GU": (-0.76, -9.23), "GA/UU": (-0.60, -10.58), "UG/UG": (-0.38, -8.76), "UG/UA": (-0.22, -2.72),
+    "GG/UU": (-0.20, -9.06), "GU/GU": (-0.19, -7.66), "AG/UU": (0.02, -5.10),
+}  # fmt: skip
+REVISED_ENDS = {"AU on AU": 0.22, "AU on GU": -0.71, "GU on CG": 0.13, "GU on AU": -0.31, "GU on GU": -0.74}
+SMALLEST_EXCEPTION = 0.25  # kcal/mol
+LOOP_ENTROPY = 1.08  # kcal/mol for each factor e in a loop's length; the chain itself supplies that
 
 
-def free_energy(sequence: str, pairs: str, special: bool = True) -> float:
-    return vienna_energies(sequence, pairs, special_hp=special)[0]
+def free_energy(sequence: str, pairs: str) -> float:
+    return vienna_energies(sequence, pairs)[0]
 
 
 def enthalpy(sequence: str, pairs: str) -> float:
@@ -42,7 +52,7 @@ def _steps() -> dict[str, dict[str, float]]:
                 "dg": round(free_energy(*longer) - free_energy(*shorter) + 0.5 * ends, 2),
                 "dh": round(enthalpy(*longer) - enthalpy(*shorter) + 3.7 * ends, 1),
             }
-    return steps
+    return steps | {name: {"dg": dg, "dh": dh} for name, (dg, dh) in REVISED_STEPS.items()}
 
 
 def _beyond_open_end(pair: str, after: str, before: str) -> float:
@@ -58,21 +68,54 @@ def _hairpin_mismatch(pair: str, mismatch: str) -> float:
     )  # less the loop and the open end
 
 
+def _internal_loop(one: str, other: str) -> float:
+    """Each side is given with its two closing bases. Without the penalties for the ends of the helices."""
+    loop = RNA.fold_compound(f"{one}AAAA{other}", None, RNA.OPTION_EVAL_ONLY)
+    energy = loop.eval_int_loop(1, loop.length, len(one), len(one) + 5) / 100
+    return energy - END_PENALTY[one[0] + other[-1]] - END_PENALTY[other[0] + one[-1]]
+
+
 def _internal_mismatches(first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
     """The [pair, mismatch] tables of the two ends whose sum is nearest to Turner's energy of each loop of this size."""
     rng, rows, energies = np.random.default_rng(0), [], []
     for outer, inner in rng.integers(len(PAIRS), size=(6000, 2)):
         one, other = ("".join(rng.choice(list(BASES), size)) for size in (first, second))
         (a, b), (d, c) = PAIRS[outer], PAIRS[inner]
-        loop = RNA.fold_compound(f"{a}{one}{c}AAAA{d}{other}{b}", None, RNA.OPTION_EVAL_ONLY)
-        energy = loop.eval_int_loop(1, loop.length, first + 2, first + 7) / 100
-        energies.append(energy - END_PENALTY[a + b] - END_PENALTY[d + c])
+        energies.append(_internal_loop(a + one + c, d + other + b))
         rows.append(np.zeros((2, len(PAIRS), len(DOUBLETS))))
         rows[-1][0, outer, DOUBLETS.index(one[0] + other[-1])] += 1
         rows[-1][int(first != second), inner, DOUBLETS.index(other[0] + one[-1])] += 1
     tables = np.linalg.lstsq(np.reshape(rows, (len(rows), -1)), energies)[0].reshape(rows[0].shape)
     one_end, other_end = (table - np.median(table[1:3]) + USUAL_MISMATCH for table in tables)
     return one_end, other_end
+
+
+def _small_loops(mismatches: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    """The loops of 1×1, 1×2 and 2×2 bases whose energy is not that of their size and their two mismatches."""
+
+    def mismatch(one: str, other: str) -> float:
+        table = mismatches[f"{len(one) - 2}x{len(other) - 2}"]
+        return table[PAIRS.index(one[0] + other[-1]), DOUBLETS.index(one[1] + other[-2])]
+
+    groups = defaultdict(set)
+    for first, second in (1, 1), (1, 2), (2, 2):
+        loops = [
+            (a + "".join(bases[:first]) + c, d + "".join(bases[first:]) + b)
+            for (a, b), (d, c) in product(PAIRS, repeat=2)
+            for bases in product(BASES, repeat=first + second)
+        ]
+        left = np.array([_internal_loop(*sides) - mismatch(*sides) - mismatch(*sides[::-1]) for sides in loops])
+        for sides, dg in zip(loops, left - np.median(left), strict=True):
+            if abs(dg) > SMALLEST_EXCEPTION:
+                groups[round(float(dg), 1)].add(min("&".join(sides), "&".join(sides[::-1])))
+    return [{"dg": dg, "loops": " ".join(sorted(loops))} for dg, loops in sorted(groups.items())]
+
+
+def _hairpin_sizes(longest: int = 16) -> list[float]:
+    """How far each size lies off the smooth cost of a chain."""
+    sizes = np.arange(1, longest + 1).clip(4)
+    costs = [free_energy(f"G{'A' * size}C", f"({'.' * size})") for size in sizes] - LOOP_ENTROPY * np.log(sizes)
+    return ((costs - costs[-1]).round(1) + 0.0).tolist()
 
 
 def _by_pair(values: Any) -> dict[str, list[float]]:
@@ -95,16 +138,18 @@ def motif_tables() -> dict[str, Any]:
         "five_prime": [[_beyond_open_end(pair, "", base) for base in BASES] for pair in PAIRS],
     }
     closed = {loop: f"({'.' * (len(loop) - 2)})" for loop in SPECIAL_HAIRPINS}
-    special = {
-        loop: round(free_energy(loop, pairs) - free_energy(loop, pairs, special=False), 2)
+    changes = {
+        loop: np.subtract(vienna_energies(loop, pairs), vienna_energies(loop, pairs, special_hp=False))
         for loop, pairs in closed.items()
     }
+    special = {loop: {"dg": round(float(dg), 2), "dh": round(float(dh), 1)} for loop, (dg, dh) in changes.items()}
     return {
         "helix_steps": {"steps": _steps()},
         "helix_ends": {
             "pairs": {pair: {"dg": END_PENALTY[pair], "dh": 3.7 * ("U" in pair)} for pair in ("AU", "GC", "GU")},
+            "last_two_pairs": {name: round(dg - END_PENALTY["AU"], 2) for name, dg in REVISED_ENDS.items()},
             "dangles": {name: _by_pair(values) for name, values in dangles.items()},
             "mismatches": {name: _by_pair(values) for name, values in mismatches.items()},
         },
-        "loops": {"sequences": special},
+        "loops": {"sizes": {"hairpin": _hairpin_sizes()}, "sequences": special, "small": _small_loops(internal)},
     }

@@ -132,6 +132,11 @@ def unit(u: Vector) -> Vector:
     return u / sqrt(dot(u, u) + 1e-12)
 
 
+def soft_unit(u: Vector, length: float) -> Vector:
+    """As `unit`, but it shrinks smoothly to nothing where u is not much longer than `length`."""
+    return u / sqrt(dot(u, u) + length**2)
+
+
 def wrap(difference: Number) -> Scalar:
     """An angle brought between -pi and pi."""
     return difference - math.tau * apply("round", lift(difference) / math.tau)

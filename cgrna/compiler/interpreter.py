@@ -42,7 +42,7 @@ def evaluate_rows(outputs: list[Scalar], rows: np.ndarray, arrays: Mapping[str, 
             case "bead":
                 return arrays[place.name][rows[:, place.slot], None]
             case "table":
-                return arrays[place.name][arrays["kind"][rows[:, :2]] @ [KINDS, 1], None]
+                return arrays[place.name][arrays["kind"][rows[:, :2]] @ [KINDS, 1] * place.slot + place.axis, None]
             case "bead_index":
                 return rows[:, place.slot, None].astype(np.uint32)
         return arrays[place.name]

@@ -23,7 +23,7 @@ Kind = Literal[
     "field",  # a vector per bead and replica: `axis` of the bead in `slot`
     "column",  # a number per row
     "bead",  # a number per bead: that of the bead in `slot`
-    "table",  # a number per pair of kinds: of the first two beads, whose kinds are in the array "kind"
+    "table",  # number `axis` of the `slot` numbers for the kinds of the first two beads, which are in the array "kind"
     "replica",  # a number per replica
     "replica_word",  # a 32-bit word per replica
     "bead_index",  # the index of the bead in `slot`, as a word

@@ -45,6 +45,7 @@ class _Loop(VectorWriter):
         self.values: dict[bytes, str] = {}
         self.shared: dict[bytes, str] = {}
         self.transposed: dict[tuple[str, int | str], list[str]] = {}
+        self.entries: dict[str, list[str]] = {}
         roots = lowered(kernel.roots, layout.dtype, plan.estimates)
         outputs = dict(zip(kernel.outputs, roots, strict=False))
 
@@ -163,8 +164,8 @@ class _Loop(VectorWriter):
                 first = self.address(self.arrays[place.name], self.float, "%row")
                 return self.pick(self.load(first, self.float, self.rows), self.float, self.rows, per_row)
             case "bead" | "table":
-                entries = self.beads[place.slot] if place.kind == "bead" else self.table_entries()
-                addresses = [self.address(self.arrays[place.name], self.float, entry) for entry in entries]
+                starts = self.table_entries(place) if place.kind == "table" else self.bead_entries(place)
+                addresses = [self.address(start, self.float, place.axis) for start in starts]
                 scalars = [self.write("$ = load {float}, ptr {0}", address) for address in addresses]
                 return self.pick(self.assemble(scalars, self.float), self.float, self.rows, per_row)
             case "bead_index":
@@ -174,14 +175,24 @@ class _Loop(VectorWriter):
         loaded = self.load(self.arrays[place.name], element, replicas)
         return self.pick(loaded, element, replicas, [lane % replicas for lane in range(self.width)])
 
-    def table_entries(self) -> list[str]:
+    def bead_entries(self, place: Place) -> list[str]:
+        return [self.address(self.arrays[place.name], self.float, bead) for bead in self.beads[place.slot]]
+
+    def table_entries(self, place: Place) -> list[str]:
+        """The address of the first number for each row's kinds. It is worked out once for each table."""
         template = """$a = load i32, ptr {0}
             $b = load i32, ptr {1}
             $c = mul i32 $a, {2}
             $d = add i32 $c, $b
             $ = zext i32 $d to i64"""
-        kinds = [[self.address(self.arrays["kind"], "i32", bead) for bead in beads] for beads in self.beads[:2]]
-        return [self.write(template, *both, KINDS) for both in zip(*kinds, strict=True)]
+        if place.name not in self.entries:
+            kinds = [[self.address(self.arrays["kind"], "i32", bead) for bead in beads] for beads in self.beads[:2]]
+            entry_type = f"[{place.slot} x {self.float}]"
+            self.entries[place.name] = [
+                self.address(self.arrays[place.name], entry_type, self.write(template, *both, KINDS))
+                for both in zip(*kinds, strict=True)
+            ]
+        return self.entries[place.name]
 
     def assemble(self, scalars: list[str], element: str) -> str:
         vector = "poison"

@@ -71,8 +71,8 @@ def timetable(calls: Sequence[Call]) -> np.ndarray:
 
 def _native(call: Call) -> tuple[int, Sequence[int]]:
     """The address of a function of one array of 64-bit arguments, and those arguments."""
-    if call.layout.replicas not in (1, LANES):
-        raise ValueError(f"A CPU takes 1 or {LANES} replicas in a block, not {call.layout.replicas}.")
+    if call.layout.replicas not in (1, LANES // 2, LANES):
+        raise ValueError(f"A CPU takes 1, {LANES // 2} or {LANES} replicas in a block, not {call.layout.replicas}.")
     if isinstance(call.work, Routine):
         return call.work.address, call.work.arguments
     if isinstance(call.work, Search):

@@ -96,6 +96,6 @@ class FreePairing(BasePairing):
     is_free = True
 
     def test(self, term: PairInteractions, tips: np.ndarray) -> PairTest:
-        entries = term.columns["kind"][tips] @ [KINDS, 1]
-        depths, distances = (term.columns[f"table wells 0 {part}"][entries] for part in (0, 1))
+        wells = term.columns["table wells"].reshape(len(BASES), KINDS, -1)
+        depths, distances = wells[*term.columns["kind"][tips].T, :2].T
         return PairTest(term, tips, -FORMED_FRACTION * depths, distances)

@@ -101,3 +101,12 @@ def dihedrals(topology: Topology, types: dict[str, DihedralType], scale: float) 
     series = {pattern: _fourier_series(entry["cosines"], scale * entry["weight"]) for pattern, entry in types.items()}
     rows, *columns = _occurrences(topology, series, 4, *_FOURIER_TERMS)
     return cosine_dihedral.over(rows, name="", **dict(zip(_FOURIER_TERMS, columns, strict=True)))
+
+
+def fourier_torsions(topology: Topology, types: dict[str, list[float]]) -> TupleInteractions:
+    """Each type lists the factors of cos phi, sin phi, cos 2 phi, and so on to sin 3 phi."""
+    if wrong := [pattern for pattern, factors in types.items() if len(factors) != len(_FOURIER_TERMS) - 1]:
+        raise InputError(f"The torsion {wrong[0]!r} in the force field needs six numbers.")
+    series = {pattern: dict(zip(_FOURIER_TERMS[1:], factors, strict=True)) for pattern, factors in types.items()}
+    rows, *columns = _occurrences(topology, series, 4, *_FOURIER_TERMS[1:])
+    return cosine_dihedral.over(rows, name="", c0=0.0, **dict(zip(_FOURIER_TERMS[1:], columns, strict=True)))

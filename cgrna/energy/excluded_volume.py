@@ -31,6 +31,12 @@ def sigmoid_wall(r: Scalar, *, diameter: Scalar, height: float, steepness: float
     return height / (1 + exp(steepness * (r - diameter))) + push * maximum(0, diameter - r)
 
 
+@pair_term
+def soft_wall(r: Scalar, *, diameter: Scalar, k: float) -> Scalar:
+    """U = k (D - r)² for r below the diameter D."""
+    return k * maximum(0, diameter - r) ** 2
+
+
 def excluded_volume(topology: Topology, diameter: float, epsilon: float, skip_within_bonds: int) -> PairInteractions:
     return weeks_chandler_andersen.among(
         range(len(topology)),
@@ -47,24 +53,45 @@ class Diameter(TypedDict):
     diameter: float
 
 
-def sigmoid_walls(
-    topology: Topology, height: float, steepness: float, cutoff: float, diameter: float, special: list[Diameter]
-) -> PairInteractions:
-    """Between beads of different nucleotides that are not bonded. The first `special` row to match wins."""
+def _diameters(topology: Topology, diameter: float, special: list[Diameter]) -> ByKind:
+    """The first `special` row to match wins."""
     sites = sorted({kind.site for kind in topology.mapping.beads.values()})
     diameters = np.full((len(sites), len(sites)), diameter)
     for row in reversed(special):
         matches = np.outer(*(np.isin(sites, names.split()) for names in (row["first"], row["second"])))
         diameters[matches | matches.T] = row["diameter"]
+    return ByKind(np.array([sites.index(bead.site) for bead in topology.beads]), diameters)
+
+
+def _within_nucleotides(topology: Topology) -> list[tuple[int, int]]:
     by_nucleotide = groupby(range(len(topology)), key=lambda bead: topology.beads[bead].nucleotide)
-    within = [pair for _, beads in by_nucleotide for pair in combinations(beads, 2)]
+    return [pair for _, beads in by_nucleotide for pair in combinations(beads, 2)]
+
+
+def sigmoid_walls(
+    topology: Topology, height: float, steepness: float, cutoff: float, diameter: float, special: list[Diameter]
+) -> PairInteractions:
+    """Between beads of different nucleotides that are not bonded."""
     term = sigmoid_wall.among(
         range(len(topology)),
         cutoff=cutoff,
-        excluded=np.concatenate([within, topology.bonds]),
-        diameter=ByKind(np.array([sites.index(bead.site) for bead in topology.beads]), diameters),
+        excluded=np.concatenate([_within_nucleotides(topology), topology.bonds]),
+        diameter=_diameters(topology, diameter, special),
         height=height,
         steepness=steepness,
         push=per_replica(OVERLAP_PUSH),
     )
     return replace(term, skin=2.5)
+
+
+def soft_walls(topology: Topology, k: float, sites: str, diameter: float, special: list[Diameter]) -> PairInteractions:
+    """Between the beads at some `sites`, if they are of different nucleotides and over three bonds apart."""
+    diameters = _diameters(topology, diameter, special)
+    term = soft_wall.among(
+        np.concatenate([topology.find_all(site)[:, 0] for site in sites.split()]),
+        cutoff=float(diameters.table.max()),
+        excluded=np.concatenate([_within_nucleotides(topology), topology.pairs_within(3)]),
+        diameter=diameters,
+        k=k,
+    )
+    return replace(term, skin=3.0)

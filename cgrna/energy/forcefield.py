@@ -7,14 +7,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
-from cgrna.energy.backbone import backbone, chirality
+from cgrna.energy.backbone import backbone, chirality, coupled_torsions
 from cgrna.energy.base_frames import frame_stacks
 from cgrna.energy.base_pairing import base_pairing
-from cgrna.energy.bonded import angles, bonds, dihedrals
+from cgrna.energy.bonded import angles, bonds, dihedrals, fourier_torsions
 from cgrna.energy.electrostatics import electrostatics, screened_phosphates
-from cgrna.energy.excluded_volume import excluded_volume, sigmoid_walls
+from cgrna.energy.excluded_volume import excluded_volume, sigmoid_walls, soft_walls
 from cgrna.energy.hydrogen_bonds import hydrogen_bonds
 from cgrna.energy.motifs import helix_ends, helix_steps, loops
+from cgrna.energy.site_wells import contacts, neighbour_wells, packing, pairing_wells
+from cgrna.energy.stacked_pairs import stacked_pairs
 from cgrna.energy.stacking import stacks
 from cgrna.energy.term import Interactions
 from cgrna.energy.tertiary_stacking import tertiary_stacks, yielding_stacks
@@ -46,6 +48,14 @@ BUILDERS: dict[str, Callable[..., Interactions]] = {
     "screened_coulomb": screened_phosphates,
     "frame_stacking": frame_stacks,
     "pairing": base_pairing,
+    "fourier_torsions": fourier_torsions,
+    "coupled_torsions": coupled_torsions,
+    "soft_wall": soft_walls,
+    "pairing_wells": pairing_wells,
+    "neighbour_wells": neighbour_wells,
+    "contacts": contacts,
+    "stacked_pairs": stacked_pairs,
+    "packing": packing,
 }
 
 

@@ -26,6 +26,7 @@ from cgrna.topology.coordinates import ideal_duplex
 from cgrna.units import BODY_TEMPERATURE
 
 BASES = "ACGU"
+COUNTED_BASES = 6  # closing a longer loop breaks no more of its stacks
 _GAPS = "ab", "cd", "ad", "cb"
 _AMBIGUOUS = {"N": "[ACGU]", "R": "[AG]", "Y": "[CU]"}
 
@@ -38,6 +39,16 @@ class Energy(TypedDict):
 
     dg: float
     dh: float
+
+
+class SmallLoops(TypedDict):
+    """Internal loops, separated by spaces, that cost `dg` more than their size and their two mismatches say.
+
+    Of the two ways to spell a loop, the one that is first in the alphabet counts.
+    """
+
+    dg: float
+    loops: str
 
 
 def _well(dg: Scalar, dh: Scalar, temperature: Scalar, u: Number) -> Scalar:
@@ -176,15 +187,18 @@ def helix_ends(
     cross_width: float,
     enthalpy_ratio: float,
     pairs: dict[str, Energy],
+    last_two_pairs: dict[str, float],
     dangles: dict[str, ByPair],
     second_dangles: dict[str, list[float]],
     mismatches: dict[str, ByPair],
 ) -> TupleInteractions:
     """The last pair of each stem, and the unpaired bases that stack on it: a dangling end, or a first mismatch.
 
-    The enthalpy of such a stack is `enthalpy_ratio` times its free energy.
+    The enthalpy of such a stack is `enthalpy_ratio` times its free energy. `last_two_pairs`, such as "AU on GU", add to
+    the last pair's free energy at an open end.
     """
     bases, rows, free = topology.molecule.bases, [], np.inf
+    paired = {frozenset((pair.first, pair.second)) for pair in topology.molecule.canonical_pairs}
     for end in stem_ends(topology.molecule):
         a, b, after, before = end.five, end.three, end.after, end.before
         if end.kind == "bulge" and len(after + before) == 1:
@@ -192,7 +206,9 @@ def helix_ends(
         pair = bases[a] + bases[b]
         if (last := pairs.get(pair) or pairs.get(pair[::-1])) is None:
             raise InputError(f"The force field has no helix end {pair}. Add it to its pairs.")
-        rows.append(_Row((a, b, a, b), (pair_width, free, free, free), **last))
+        inner = bases[a - 1] + bases[b + 1] if {a - 1, b + 1} in paired and end.kind == "open" else ""
+        context = last_two_pairs.get(" on ".join("".join(sorted(each)) for each in (pair, inner)), 0.0)
+        rows.append(_Row((a, b, a, b), (pair_width, free, free, free), last["dg"] + context, last["dh"]))
         if end.kind == "bulge" or not after + before or (end.kind == "hairpin" and len(after) < 4):
             continue
         if after and before:
@@ -221,28 +237,37 @@ def loops(
     asymmetry: float,
     sizes: dict[str, list[float]],
     enthalpies: dict[str, list[float]],
-    sequences: dict[str, float],
+    bases: dict[str, list[float]],
+    sequences: dict[str, Energy],
+    small: list[SmallLoops],
 ) -> TupleInteractions:
     """What closing a loop costs beyond the entropy of the chain, while the pairs that close it are formed.
 
-    `sizes` and `enthalpies` count from one unpaired base, and their last value serves for longer loops. Each of the
-    `sequences` that a loop matches, closing pairs included, adds its value. N is any base, R is A or G, Y C or U.
+    `sizes` and `enthalpies` count from one unpaired base, and their last value serves for longer loops. Each unpaired
+    base adds its value in `bases`, less their mean. Each of the `sequences` that a loop matches, closing pairs included,
+    adds its own. N is any base, R is A or G, Y C or U. `enthalpy_ratio` is that of `bases` and `small`.
     """
-    bases, rows, free = topology.molecule.bases, [], np.inf
+    sequence, rows, free = topology.molecule.bases, [], np.inf
+    special = {loop: group["dg"] for group in small for loop in group["loops"].split()}
     for end in stem_ends(topology.molecule):
         a, b = end.five, end.three
         c, d = end.facing or (a, b)
         if end.kind == "open" or c < a or (end.facing and d < a):  # a loop between two stems counts once
             continue
-        sides = [bases[a : c + 1], bases[d : b + 1]] if end.facing else [bases[a : b + 1]]
-        size = sum(len(side) - 2 for side in sides)
+        sides = [sequence[a : c + 1], sequence[d : b + 1]] if end.facing else [sequence[a : b + 1]]
+        unpaired = "".join(side[1:-1] for side in sides)
         dg, dh = (
-            _entry(table, end.kind, max(0, min(size, len(table.get(end.kind, ()))) - 1), name)
+            _entry(table, end.kind, max(0, min(len(unpaired), len(table.get(end.kind, ()))) - 1), name)
             for name, table in {"sizes": sizes, "enthalpies": enthalpies}.items()
         )
         dg += asymmetry * min(3, abs(len(end.after) - len(end.before))) * (end.kind == "internal")
-        spellings = {"&".join(sides), "&".join(sides[::-1])}
-        bonus = sum(value for pattern, value in sequences.items() if any(_matches(pattern, each) for each in spellings))
-        widths = pair_width, pair_width if end.facing else free, free, free
-        rows.append(_Row((a, b, c, d), widths, dg + bonus, dh + enthalpy_ratio * bonus))
+        spellings = "&".join(sides), "&".join(sides[::-1])
+        own = special.get(min(spellings), 0.0) + min(len(unpaired), COUNTED_BASES) * sum(
+            _entry(bases, end.kind, place, "bases") * (unpaired.count(base) / len(unpaired) - 1 / len(BASES))
+            for place, base in enumerate(BASES)
+        )
+        matched = [each for pattern, each in sequences.items() if any(_matches(pattern, way) for way in spellings)]
+        dg += own + sum(each["dg"] for each in matched)
+        dh += enthalpy_ratio * own + sum(each["dh"] for each in matched)
+        rows.append(_Row((a, b, c, d), (pair_width, pair_width if end.facing else free, free, free), dg, dh))
     return _applied(topology, rows)

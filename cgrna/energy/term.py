@@ -8,6 +8,7 @@ per bead, for a pair term). One that is named after a condition, such as `temper
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import update_wrapper
@@ -41,12 +42,16 @@ class ByKind:
     table: np.ndarray
 
     def traced(self, name: str, columns: dict[str, np.ndarray]) -> Any:
-        if self.table.ndim > 2:
-            parts = enumerate(np.moveaxis(self.table, 2, 0))
-            return tuple(ByKind(self.kinds, part).traced(f"{name} {index}", columns) for index, part in parts)
-        columns["kind"] = self.kinds.astype(int)
-        columns[name] = np.pad(self.table.astype(float), (0, KINDS - len(self.table))).ravel()
-        return read("table", name)
+        count, shape = len(self.table), self.table.shape[2:]
+        entries = np.zeros((count, KINDS, math.prod(shape)), object if _has_symbols(self.table.ravel()) else float)
+        entries[:, :count] = self.table.reshape(count, count, -1)
+        columns["kind"], columns[name] = self.kinds.astype(int), entries.ravel()
+        numbers = (read("table", name, entries.shape[2], axis) for axis in range(entries.shape[2]))
+
+        def nested(sizes: tuple[int, ...]) -> Any:
+            return tuple(nested(sizes[1:]) for _ in range(sizes[0])) if sizes else next(numbers)
+
+        return nested(shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +126,11 @@ def is_slow(term: Interactions) -> bool:
     return not isinstance(term, TupleInteractions) and term.slow
 
 
+def _has_symbols(values: Any) -> bool:
+    """As a column has in a fit."""
+    return getattr(values, "dtype", object) == object and any(isinstance(entry, Scalar) for entry in values)  # noqa: E721
+
+
 class Term:
     """A formula, still callable as the plain function it was written as."""
 
@@ -146,11 +156,12 @@ class Term:
             if isinstance(value, ByKind):
                 arguments[name] = value.traced(f"table {name}", columns)
                 continue
-            is_symbolic = isinstance(value, list) and any(isinstance(entry, Scalar) for entry in value)  # in a fit
+            is_column = isinstance(value, list | np.ndarray)
+            is_symbolic = is_column and _has_symbols(value)
             entries = value if isinstance(value, tuple) or is_symbolic else [value]
             if not all(isinstance(entry, Scalar) or np.isfinite(entry).all() for entry in entries):
                 raise InputError(f"The parameter {name} of the term {self.name} is not a finite number.")
-            if isinstance(value, list | np.ndarray):
+            if is_column:
                 columns[f"parameter {name}"] = np.asarray(value, dtype=object if is_symbolic else float)
                 value = symbol(f"parameter {name}")
             arguments[name] = value

@@ -99,13 +99,15 @@ class Block:
             self.arrays.setdefault(name, self.layout.field(self.beads).view(Scratch))
         return [self.bind(kernel(frames), RowTable(frames.rows, self.beads), {})]
 
+    def frame_calls(self, terms: Iterable[Interactions]) -> list[Call]:
+        """Calls that work out the frames of some terms."""
+        every = dict.fromkeys(part.frames for term in terms for part in pair_parts(term))
+        return [call for frames in every for call in self._frame_calls(frames)]
+
     def preparing_calls(self, terms: Iterable[Interactions]) -> list[Call]:
         """Calls that build the neighbour lists and frames of some terms afresh."""
         parts = [part for term in terms for part in pair_parts(term)]
-        searches = [call for part in parts for call in self.neighbours(part).calls(rebuild=True)]
-        return searches + [
-            call for frames in dict.fromkeys(p.frames for p in parts) for call in self._frame_calls(frames)
-        ]
+        return [call for part in parts for call in self.neighbours(part).calls(rebuild=True)] + self.frame_calls(parts)
 
     def _sum_calls(
         self, term: CollectiveInteractions, own: Arrays, total: np.ndarray | None

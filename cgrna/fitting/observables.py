@@ -5,6 +5,7 @@ The slope of a folding free energy is <dU/dθ> in the folded state minus that in
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from cgrna.energy.model import Model
 from cgrna.engine.block import Block
 from cgrna.engine.condition_grid import GridProbe
 from cgrna.fitting.parameters import Parameters
-from cgrna.fitting.slopes import frame_slopes, in_blocks, slope_terms
+from cgrna.fitting.slopes import Slopes, in_blocks
 from cgrna.sampling.melting import MeltingSystem
 from cgrna.units import BODY_TEMPERATURE, BOLTZMANN
 
@@ -107,7 +108,8 @@ class Reweighted:
     def estimate(self, rows: list[Measurement], values: np.ndarray, with_slopes: bool = True) -> Estimate:
         """`values` are the parameters of the other model."""
         system, duplex = self._system, self._system.duplex
-        terms = slope_terms(system.model, self._parameters, values) if with_slopes else {}
+        block = Block(system.model, Layout(LANES), system.grid.nodes.select(0))
+        probe = Slopes(self._parameters, values).probe(block) if with_slopes else None
         chosen = slice(None, None, 1 + len(self._positions) // MOST_FRAMES | 1)  # an odd stride meets every walker
         computed, linear, entropies = [], [], []
         slopes = np.zeros((len(rows), len(QUANTITIES), len(self._parameters)))
@@ -122,18 +124,23 @@ class Reweighted:
             entropies.append(mixing - line.ds[0])
             tm = at - (line.dg(at) + mixing * at) / entropies[-1]
             linear.append([tm, np.nan * tm, line.dg(BODY_TEMPERATURE), line.dh])
-            if terms:
-                cool, warm = (self._dg_slopes(terms, chosen, _solution(row), at + side) for side in (-SPAN, SPAN))
+            if probe:
+                cool, warm = (
+                    self._dg_slopes(block, probe, chosen, _solution(row), at + side) for side in (-SPAN, SPAN)
+                )
                 change = TwoState((cool + warm) / 2 + at * (cool - warm) / (2 * SPAN), (cool - warm) / (2 * SPAN))
-                slope[np.ix_([0, 2, 3], list(terms))] = (
+                slope[[0, 2, 3]] = (
                     -change.dg(at) / entropies[-1],
                     change.dg(BODY_TEMPERATURE),
                     change.dh,
                 )
         return Estimate(np.transpose(computed, (2, 0, 1)), np.transpose(linear, (2, 0, 1)), slopes, np.array(entropies))
 
-    def _dg_slopes(self, terms: dict, chosen: slice, solution: Solution, temperature: float) -> np.ndarray:
+    def _dg_slopes(
+        self, block: Block, probe: Callable[[], np.ndarray], chosen: slice, solution: Solution, temperature: float
+    ) -> np.ndarray:
         weights = self._weights(self.reweighter, solution, temperature)[chosen]
-        each = frame_slopes(self._system.model, terms, self._positions[chosen], solution.at(temperature))
-        folded, melted = (weights / weights.sum(axis=0)).T @ each
+        for name, value in solution.at(temperature).by_name().items():
+            block.arrays[name][:] = value
+        folded, melted = (weights / weights.sum(axis=0)).T @ in_blocks(self._positions[chosen], block, probe)
         return folded - melted

@@ -42,7 +42,7 @@ def energy(model, term, positions, temperature=310.15, salt=1.0):
         ("AGGAAACCAA", ".((...))..", [("open", 2, 1), ("hairpin", 3, 3)]),
         ("GGAGC&GCAACC", "((.((&))..))", [("open", 0, 0), ("internal", 1, 2), ("internal", 2, 1), ("open", 0, 0)]),
         ("GGAAGC&GCCC", "((..((&))))", [("open", 0, 0), ("bulge", 2, 0), ("bulge", 0, 2), ("open", 0, 0)]),
-        ("GGAGCAACCAAAGC", "((.[[..))...]]", [("open", 3, 0), ("open", 1, 2), ("open", 0, 1), ("open", 2, 3)]),
+        ("GGAGCAACCAAAGC", "((.[[..))...]]", [("open", 5, 0), ("hairpin", 5, 5), ("open", 0, 3), ("hairpin", 7, 7)]),
     ],
 )
 def test_what_lies_beyond_each_end_of_a_stem(sequence, pairs, ends):
@@ -89,11 +89,31 @@ def test_a_duplex_has_the_same_motifs_whichever_strand_is_written_first(seed):
         assert both[0] == pytest.approx(both[1])
 
 
-def test_a_tetraloop_gains_what_each_of_its_patterns_says():
-    loops = TERMS["loops"]
-    size, special = loops["sizes"]["hairpin"][3], loops["sequences"]
-    assert depths("GGCUUCGGCC", "(((....)))", "loops") == pytest.approx([size + special["CUUCGG"] + special["NUNCGN"]])
-    assert depths("GGCAUUAGCC", "(((....)))", "loops") == pytest.approx([size])
+def test_a_loop_gains_what_its_size_its_bases_and_each_of_its_patterns_say():
+    loops = {
+        "sizes": {"hairpin": [0.0, 0.0, 0.0, 1.0], "internal": [2.0]},
+        "bases": {"hairpin": [0.0, 0.0, 0.0, 0.4], "internal": [0.0] * 4},
+        "sequences": {"CUUCGG": {"dg": -10.0, "dh": 0.0}, "NUNCGN": {"dg": -100.0, "dh": 0.0}},
+        "small": [{"dg": 0.7, "loops": "CAAG&CGAG CAG&CGG"}],
+    }
+
+    def depth(sequence, pairs):
+        [only] = fitted(sequence, pairs, {"terms": {"loops": loops}}).terms["loops"].columns["parameter dg"]
+        return only
+
+    assert depth("GGCUUCGGCC", "(((....)))") == pytest.approx(1 - 110 + 0.4)
+    assert depth("GGCACGUGCC", "(((....)))") == pytest.approx(1)
+    assert depth("GCAGC&GCGGC", "((.((&)).))") == depth("GCGGC&GCAGC", "((.((&)).))") == pytest.approx(2.7)
+    assert depth("GCAGC&GCAGC", "((.((&)).))") == pytest.approx(2)
+
+
+def test_a_stem_of_a_pseudoknot_closes_the_loop_that_it_would_have_alone():
+    sequence = "GGCGCAGUGGGCUAGCGCCACUCAAAAGGCCCAU"
+    alone = [
+        depths(sequence, pairs, "loops")[0]
+        for pairs in ("(((((.........)))))" + "." * 15, "." * 7 + "((((((" + "." * 14 + ")))))).")
+    ]
+    assert depths(sequence, "(((((..[[[[[[.)))))........]]]]]].", "loops") == sorted(alone)
 
 
 def test_a_mirror_image_costs_four_times_k_for_each_sugar_and_the_helix_nothing():

@@ -18,7 +18,7 @@ from cgrna.fitting.least_squares import Equations, best_parameters
 from cgrna.fitting.observables import Estimate
 from cgrna.fitting.parameters import Parameters
 from cgrna.fitting.peer import vienna_values
-from cgrna.fitting.slopes import slope_terms
+from cgrna.fitting.slopes import Slopes
 from cgrna.fitting.split import families, unseen_families
 from cgrna.tables import read_shipped_or_own
 
@@ -38,15 +38,13 @@ def test_the_compilers_slopes_are_the_finite_differences_of_the_energy(name):
 
     block = block_with(parameters.start)
     block.positions[0] = positions = input_structure(block.model)
-    terms = slope_terms(block.model, parameters, parameters.start)
-    slopes = np.zeros(len(parameters))
-    slopes[list(terms)] = block.totals(tuple(terms.values()))[:, 0]
+    [slopes] = Slopes(parameters, parameters.start).probe(block)()
     direction, energies = np.random.default_rng(0).normal(size=len(parameters)), []
     for step in -1e-4, 1e-4:
         moved = block_with(parameters.start + step * direction)
         moved.positions[0] = positions
         energies.append(moved.total_energy()[0])
-    assert len(terms) > 8
+    assert np.count_nonzero(slopes) > 8
     assert (energies[1] - energies[0]) / 2e-4 == pytest.approx(slopes @ direction, rel=1e-6)
 
 
@@ -56,9 +54,7 @@ def test_a_prior_that_names_nothing_or_an_angle_is_refused():
         Parameters(tables, prior(**{"loops.asymmetry": {"each": 1}}))
     angle = Parameters(tables, prior(**{"stacking.phi1_0": {"each": 1}}))
     with pytest.raises(cgrna.InputError, match="cannot be fitted"):
-        slope_terms(
-            build_model(cgrna.load("GGGAAACCC", pairs="(((...)))"), force_field_from(tables)), angle, angle.start
-        )
+        Slopes(angle, angle.start).symbolic_terms(build_model(cgrna.load("GGGAAACCC"), force_field_from(tables)))
 
 
 def test_a_prior_ties_together_the_numbers_that_it_says():

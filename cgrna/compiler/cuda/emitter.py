@@ -160,7 +160,7 @@ class _Writer:
                 return f"bead{place.slot}"
             case "table":
                 kinds = self.array(Place("bead", "kind"), "read", "int")
-                return f"{KINDS} * {kinds}[bead0] + {kinds}[bead1]"
+                return f"({KINDS} * {kinds}[bead0] + {kinds}[bead1]) * {place.slot} + {place.axis}"
         return "0"
 
     def write(self, values: dict[Place, str], cell: str) -> list[str]:

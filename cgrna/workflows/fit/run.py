@@ -26,7 +26,7 @@ from cgrna.files import json_text, write_file
 from cgrna.fitting.least_squares import Equations, best_parameters
 from cgrna.fitting.observables import Estimate
 from cgrna.fitting.parameters import Parameters
-from cgrna.fitting.slopes import slope_terms
+from cgrna.fitting.slopes import Slopes
 from cgrna.runs.control import Control, controlled
 from cgrna.runs.folder import exclusive
 from cgrna.settings import given_or_drawn_seed
@@ -58,7 +58,9 @@ def fit(settings: FitSettings) -> FitResult:
     cases = cases_of(rows)
     if settings.rounds and not any(case.is_seen for case in cases):
         raise InputError(f"{settings.table} leaves no molecule to fit to. Add some, or only score with --rounds 0.")
-    slope_terms(build_model(cases[0].molecule, force_field), parameters, parameters.start)  # refuses a bad prior now
+    Slopes(parameters, parameters.start).symbolic_terms(
+        build_model(cases[0].molecule, force_field)
+    )  # refuses a bad prior now
     settings = settings.changed(seed=given_or_drawn_seed(settings.seed))
     record = {"format": FORMAT, "cgrna": __version__, "settings": settings.stored(), "force_field": tables}
     record |= {"prior": prior, "measurements": rows, "notes": notes}

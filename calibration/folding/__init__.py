@@ -1,0 +1,1 @@
+"""Fit hire-folding to known structures."""
