@@ -8,6 +8,10 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
+from cgrna.topology.superposition import rmsd
+
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 
@@ -30,6 +34,12 @@ def cgrna(*arguments, read=lambda folder: {}):
         output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
         times = {"wall_seconds": time.perf_counter() - began, "cpu_seconds": sum(os.times()[2:4]) - used}
         return json.loads(output) | times | read(Path(folder))
+
+
+def heavy_atom_rmsd(model, native):
+    both = zip(model.nucleotides, native.nucleotides, strict=True)
+    atoms = np.array([(a.atoms[name], b.atoms[name]) for a, b in both for name in a.atoms if name in b.atoms])
+    return float(rmsd(atoms[:, 0], atoms[:, 1]))
 
 
 def timed(work, repeats=1, clock=time.perf_counter):

@@ -1,4 +1,4 @@
-"""Fit the weights of hire-folding, and print them for forcefields/hire-folding.toml. Takes 10 minutes.
+"""Fit the weights of hire-folding-1, and print them for forcefields/hire-folding-1.toml. Takes 10 minutes.
 
 The depth of the pairing wells is set so that larger folds keep their pairs at 300 K. For the other weights,
 each iteration samples every hairpin by biased replica exchange under the current weights. Reweighting then
@@ -66,7 +66,7 @@ def entry(tables, path):
 
 
 def force_field(weights):
-    tables, reference = read_force_field("hire-folding"), read_force_field("hire")
+    tables, reference = read_force_field("hire-folding-1"), read_force_field("hire")
     tables["terms"]["dihedral"] = copy.deepcopy(reference["terms"]["dihedral"])
     tables["terms"]["dihedral"]["types"]["R4 P+ O5+ C5+"]["cosines"].append({"k": 0.0, "n": 1, "phase": 90.0})
     for path, value in zip(GUESSES, weights, strict=True):

@@ -71,7 +71,7 @@ def _state(model: Model, path: Path) -> dict[str, np.ndarray]:
     return {
         "positions": np.tile(start, (8, 1, 1)),
         "energies": np.zeros(8),
-        "ages": np.full(8, 1000),
+        "ages": np.zeros(8),
         "visits": np.array(0),
     }
 
@@ -85,10 +85,8 @@ def visit(entry: Entry, force_field: ForceField, slopes: Slopes, folder: Path, s
     block.positions[[lane for lane, life in zip(NEAR, LIFETIMES, strict=True) if state["visits"] % life == 0]] = (
         block.positions[HELD]
     )
-    settled = [lane for lane in MISFOLDED if state["ages"][lane] > 0]
-    melted = [lane for lane in settled if state["ages"][lane] >= 1000] or [
-        max(settled, key=lambda lane: state["energies"][lane])
-    ]
+    worst = max(MISFOLDED, key=lambda lane: (state["ages"][lane] > 0, state["energies"][lane]))
+    melted = [worst] if state["visits"] else MISFOLDED
     block.arrays["tether"][HELD] = BOLTZMANN * REFERENCE_TEMPERATURE / 2 / ERROR**2
     frames, energies = [], []
     for chunk in range(SETTLING + FRAMES):

@@ -68,6 +68,14 @@ def _progress(visits: list[Visit]) -> str:
     return " | ".join(f"{name} {of(name)}" for name in visits[0].measures)
 
 
+def _bounded_step(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """Newton's step, with more curvature for each parameter that would move too far, as that of a rare well may."""
+    while abs(step := np.linalg.solve(curvature, gradient)).max() > LARGEST_STEP:
+        excess = np.where(abs(step) > LARGEST_STEP, 1.1 * abs(step) / LARGEST_STEP - 1, 0)
+        curvature = curvature + np.diag(excess / np.diag(np.linalg.inv(curvature)))
+    return step
+
+
 def run_rounds(folder: Path, entries: list[Entry], rates: list[float]) -> None:
     """Make rounds/N.toml for each of the learning `rates` that has none yet."""
     parameters, entries = parameters_of(folder), [entry for entry in entries if len(entry.molecule) <= LONGEST]
@@ -85,8 +93,7 @@ def run_rounds(folder: Path, entries: list[Entry], rates: list[float]) -> None:
                 metric = MEMORY * pickle.loads(metric_file.read_bytes()) + (1 - MEMORY) * metric
             metric_file.write_bytes(pickle.dumps(metric))
             values = parameters.values_in(read_force_field(folder / "rounds" / f"{number}.toml"))
-            step = rate * np.linalg.solve(metric + stiffness, gradient - stiffness @ (values - parameters.start))
-            step /= max(1, abs(step).max() / LARGEST_STEP)
+            step = _bounded_step((metric + stiffness) / rate, gradient - stiffness @ (values - parameters.start))
             tables = parameters.tables_with(((values + step).round(4) + 0.0).tolist())
             path.write_text(force_field_text(tables, f"After {number + 1} rounds."), encoding="utf-8")
             print(

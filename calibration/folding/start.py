@@ -242,14 +242,15 @@ def _steps(library: list[tuple[Topology, float]]) -> dict[str, dict[str, Any]]:
 def starting_tables(entries: list[Entry]) -> dict[str, Any]:
     hire = read_force_field("hire")
     library = [(Topology(entry.molecule, force_field_from(hire).mapping), entry.weight) for entry in entries]
-    wells = _all_wells(library)
+    wells, screened = _all_wells(library), read_force_field("hire-folding-1")["terms"]["electrostatic"]
     dynamics = {"timestep_fs": 24.0, "viscosity_Pa_s": 3e-6, "even_masses": True, "slow_interval_fs": 48.0}
     terms = {
-        **{name: {"types": {each: _harmonic(each, library) for each in hire["terms"][name]["types"]}} for name in ("bond", "angle")},
+        "bond": {"types": {each: _harmonic(each, library) for each in hire["terms"]["bond"]["types"]}},
+        "angle": {"types": {each: _harmonic(each, library) for each in hire["terms"]["angle"]["types"]}},
         "chirality": {"k": 4.0, "beads": "C5 R4 R1 P+"},
         "dihedral": {"form": "fourier_torsions", "types": {each: _fourier(each, library) for each in TORSIONS}},
         "coupled_torsions": {"beads": "R4 P+ R4+ P++ R4++", "factors": np.zeros((HARMONICS, HARMONICS)).tolist()},
-        "electrostatic": read_force_field("hire-folding-1")["terms"]["electrostatic"] | {"range_debye_lengths": 3.0, "shortest_range": 20.0},
+        "electrostatic": screened | {"range_debye_lengths": 3.0, "shortest_range": 20.0},
         "excluded_volume": {
             "form": "soft_wall", "k": 3.0, "sites": "P C5 R4 R1 B1 B2", "diameter": 4.0,
             "special": [

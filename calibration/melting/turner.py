@@ -1,7 +1,7 @@
 """Turner's 2004 rules, read from ViennaRNA, in the shape of the tables of `tis-fitted`.
 
-Mathews et al., PNAS 101, 7287 (2004); Lorenz et al., Algorithms Mol. Biol. 6, 26 (2011). Steps with G-U pairs, and helix
-ends, are as revised by Zuber et al., Nucleic Acids Res. 50, 5251 (2022).
+Mathews et al., PNAS 101, 7287 (2004); Lorenz et al., Algorithms Mol. Biol. 6, 26 (2011). Steps with G-U pairs, and
+helix ends, are as revised by Zuber et al., Nucleic Acids Res. 50, 5251 (2022).
 """
 
 from __future__ import annotations

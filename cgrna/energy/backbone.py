@@ -38,7 +38,7 @@ def backbone_torsions(
 
 
 def _harmonics(a: Vector, b: Vector, c: Vector, d: Vector) -> list[Number]:
-    """1, cos phi, sin phi, cos 2 phi and sin 2 phi. All but the first fade to zero as three of the beads come into line."""
+    """1, cos phi, sin phi, cos 2 phi and sin 2 phi. All but 1 fade out as three beads come into line."""
     u, v, w = b - a, c - b, d - c
     first, second = (soft_unit(cross(*arms), STRAIGHT_AREA) for arms in ((u, v), (v, w)))
     cos, sin = dot(first, second), dot(cross(first, second), v) / norm(v)
@@ -54,7 +54,7 @@ def torsion_map(a: Vector, b: Vector, c: Vector, d: Vector, e: Vector, **factors
 
 
 def coupled_torsions(topology: Topology, beads: str, factors: list[list[float]]) -> TupleInteractions:
-    """For "R4 P+ R4+ P++ R4++" the torsions are the eta and theta of Duarte and Pyle, J. Mol. Biol. 284, 1465 (1998)."""
+    """For "R4 P+ R4+ P++ R4++" these are the eta and theta of Duarte and Pyle, J. Mol. Biol. 284, 1465 (1998)."""
     if [len(row) for row in factors] != [HARMONICS] * HARMONICS or len(beads.split()) != 5:
         raise InputError(f"The force field's coupled torsions need five beads, and {HARMONICS} by {HARMONICS} factors.")
     rows = topology.find_all(beads)

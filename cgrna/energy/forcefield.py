@@ -27,6 +27,7 @@ from cgrna.topology.mapping import Mapping
 
 FORMAT = 1
 LONGEST_TIMESTEP_FS = 50.0
+FORMER = {"hire-folding": "hire-folding-1"}  # what a name meant in version 0.1
 
 # What a table under [terms] is handed to, after the topology: by its `form`, or else by its name.
 BUILDERS: dict[str, Callable[..., Interactions]] = {
@@ -92,7 +93,8 @@ class ForceField:
 
     `note` is shown with every result, and `dynamics_warning` with every result of dynamics. `credit` names the model in
     a methods paragraph, and `accuracy` is a sentence on its own error. `melting_errors` are those of a fit.
-    `melting_point` says what Tm of a hairpin the model was calibrated on.
+    `melting_point` says what Tm of a hairpin the model was calibrated on. A force field for prediction is heated to
+    `annealing_K`. Its `prediction_error` is a model's RMSD per root of its length, and per Å of the folds' spread.
     """
 
     format: int
@@ -106,6 +108,8 @@ class ForceField:
     accuracy: str = ""
     melting_point: str = "heat-capacity peak"
     melting_errors: dict[str, MeltingError] = field(default_factory=dict)
+    annealing_K: float = 0.0
+    prediction_error: list[float] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.mapping.check()
@@ -138,7 +142,24 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 def without_scores(tables: dict[str, Any]) -> dict[str, Any]:
     """What was measured of a force field does not pass to one that is made from it."""
-    return {key: value for key, value in tables.items() if key not in ("accuracy", "melting_errors")}
+    return {
+        key: value for key, value in tables.items() if key not in ("accuracy", "melting_errors", "prediction_error")
+    }
+
+
+def _suits_better(changes: dict[str, Any], former: str, present: str) -> bool:
+    """Whether a file changes entries that only the former force field of that name had, and so was written for it."""
+
+    def lacking(base: Any, changed: Any) -> int:
+        if not isinstance(changed, dict):
+            return 0
+        return (
+            sum(lacking(base[key], each) if key in base else 1 for key, each in changed.items())
+            if isinstance(base, dict)
+            else 1
+        )
+
+    return lacking(read_force_field(former), changes) < lacking(read_force_field(present), changes)
 
 
 def read_force_field(model: str | Path) -> dict[str, Any]:
@@ -149,6 +170,8 @@ def read_force_field(model: str | Path) -> dict[str, Any]:
     base = str(tables.pop("extends"))
     if base not in (shipped := shipped_files()):
         raise InputError(f"{model} extends {base!r}, but only these can be extended: {', '.join(shipped)}.")
+    if base in FORMER and _suits_better(tables, FORMER[base], base):
+        base = FORMER[base]
     return merged(without_scores(read_force_field(base)), tables)
 
 

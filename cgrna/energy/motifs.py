@@ -244,8 +244,8 @@ def loops(
     """What closing a loop costs beyond the entropy of the chain, while the pairs that close it are formed.
 
     `sizes` and `enthalpies` count from one unpaired base, and their last value serves for longer loops. Each unpaired
-    base adds its value in `bases`, less their mean. Each of the `sequences` that a loop matches, closing pairs included,
-    adds its own. N is any base, R is A or G, Y C or U. `enthalpy_ratio` is that of `bases` and `small`.
+    base adds its value in `bases`, less their mean. Each of the `sequences` that a loop matches, closing pairs
+    included, adds its own. N is any base, R is A or G, Y C or U. `enthalpy_ratio` serves `bases` and `small`.
     """
     sequence, rows, free = topology.molecule.bases, [], np.inf
     special = {loop: group["dg"] for group in small for loop in group["loops"].split()}

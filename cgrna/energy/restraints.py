@@ -52,6 +52,21 @@ def stem_distances(topology: Topology, stem: Sequence[BasePair]) -> tuple[np.nda
     return rows, np.linalg.norm(ideal[0, step] - ideal[1, across], axis=-1).ravel(), step.repeat(2)
 
 
+def staged_distances(topology: Topology, held: Sequence[Sequence[BasePair]]) -> tuple[np.ndarray, ...]:
+    """As `stem_distances` for several stems, with the stage at which each row is to start pulling.
+
+    A stem starts after those that it encloses, and closes from its inner end.
+    """
+    parts, stage_of = [], dict[tuple[int, int], int]()
+    for stem in sorted(held, key=lambda stem: stem[-1].second - stem[-1].first):
+        start, end = stem[0].first, stem[0].second
+        stage = 1 + max((done for (i, j), done in stage_of.items() if start < i < end or start < j < end), default=-1)
+        stage_of[start, end] = stage
+        across, ideal, steps = stem_distances(topology, stem)
+        parts.append((across, ideal, stage + (len(stem) - 1 - steps) / len(stem)))
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+
 def pair_restraints(topology: Topology, held: Sequence[Sequence[BasePair]] = ()) -> TupleInteractions:
     """Hold some stems in helices, or else all the molecule's Watson-Crick and wobble pairs."""
     each = [stem_distances(topology, stem) for stem in held or stems(topology.molecule)]

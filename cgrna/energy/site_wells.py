@@ -148,7 +148,7 @@ def _applied(
 
 @dataclass(frozen=True, eq=False)
 class WellPairing(BasePairing):
-    """A pair is formed while it lies in the `first` well of its bases, which for A-U, G-C and G-U is the canonical one."""
+    """A pair is formed while it lies in the `first` well of its bases, which is the canonical one, if any."""
 
     first: PairInteractions
     distances: np.ndarray
@@ -177,7 +177,7 @@ def pairing_wells(topology: Topology, cutoff: float, vanishing_temperature: floa
 def contacts(
     topology: Topology, nearest: float, cutoff: float, vanishing_temperature: float, wells: Wells, humps: Humps
 ) -> PairInteractions:
-    """Between the sites of nucleotides that are not neighbours: stacks, minor-groove contacts and bonds to phosphates."""
+    """Between nucleotides that are not neighbours: stacks, minor-groove contacts and bonds to phosphates."""
     sites, tables = site_frames(topology).rows[:, 0], _tables(wells, humps, False)
     return _applied(topology, sites, tables, cutoff, nearest=nearest, vanishing_temperature=vanishing_temperature)
 

@@ -36,24 +36,30 @@ def _cost(molecule: Molecule, stem: Stem, others: Sequence[BasePair]) -> float:
 
 
 class StemProposals:
-    """`possible` are all the pairs that may form."""
+    """`possible` are all the pairs that may form, and `runs` the longest stems among them."""
 
     def __init__(self, molecule: Molecule, possible: Sequence[BasePair]) -> None:
-        self._molecule, self._runs = molecule, []
+        self._molecule, self.runs = molecule, []
         by_diagonal: dict[int, list[BasePair]] = {}
         for pair in possible:
             by_diagonal.setdefault(pair.first + pair.second, []).append(pair)
         for pairs in by_diagonal.values():
-            self._runs += [run for run in stems_of(molecule, pairs) if len(run) >= SHORTEST_STEM]
+            self.runs += [run for run in stems_of(molecule, pairs) if len(run) >= SHORTEST_STEM]
 
-    def completed(self, held: Sequence[BasePair], random: np.random.Generator) -> list[BasePair]:
+    def cost(self, pairs: Sequence[BasePair]) -> float:
+        found = stems_of(self._molecule, pairs)
+        return sum(
+            _cost(self._molecule, stem, [pair for each in found[:n] for pair in each]) for n, stem in enumerate(found)
+        )
+
+    def completed(self, held: Sequence[BasePair], random: np.random.Generator, go_on: float = GO_ON) -> list[BasePair]:
         """The `held` pairs, and stems among the free bases: the best one, again and again, while one pays."""
-        pairs, noise = list(held), random.normal(0, NOISE, len(self._runs))
-        while random.random() < GO_ON:
+        pairs, noise = list(held), random.normal(0, NOISE, len(self.runs))
+        while random.random() < go_on:
             taken = {i for pair in pairs for i in (pair.first, pair.second)}
             offers = [
                 (_cost(self._molecule, stem, pairs) + blur, stem)
-                for run, blur in zip(self._runs, noise, strict=True)
+                for run, blur in zip(self.runs, noise, strict=True)
                 for stem in _free_parts(run, taken)
             ]
             cost, stem = min(offers, default=(0.0, []))

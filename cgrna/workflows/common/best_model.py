@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from cgrna.analysis.ranking import MOST_MODELS
 from cgrna.energy.model import Model
 from cgrna.errors import SimulationError
 from cgrna.report.atom_notes import inspection_notes, misfit_notes, relaxation_note, stability_note
@@ -13,6 +15,7 @@ from cgrna.report.bead_files import write_pdb
 from cgrna.sampling.atomistic import AtomisticModel, require_openmm
 from cgrna.structure.atom_files import REBUILT, write_atoms
 from cgrna.topology.backmap import back_map, with_hydroxyl_ends
+from cgrna.topology.beads import Topology
 from cgrna.workflows.common.settings import AllAtom
 
 
@@ -57,3 +60,13 @@ def write_best_model(folder: Path, model: Model, positions: np.ndarray, settings
         except SimulationError as error:
             notes.append(f"The stability check FAILED, so best.pdb may be too strained for dynamics. {error}")
     return notes
+
+
+def write_ranked_models(folder: Path, topology: Topology, models: Sequence[np.ndarray]) -> None:
+    """As models/1.pdb and so on. A run that was extended may have fewer than it had, so those of before go."""
+    for rank in range(len(models) + 1, MOST_MODELS + 1):
+        (folder / "models" / f"{rank}.pdb").unlink(missing_ok=True)
+    for rank, positions in enumerate(models, start=1):
+        (folder / "models").mkdir(exist_ok=True)
+        rebuilt = with_hydroxyl_ends(back_map(topology, positions))
+        write_atoms(folder / "models" / f"{rank}.pdb", rebuilt.nucleotides, [REBUILT])

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-from cgrna.settings import When, beside, derived, option
+from cgrna.settings import File, When, beside, derived, option
 from cgrna.solute_options import SoluteOptions
-from cgrna.workflows.common.settings import AllAtom, ReplicaSettings
+from cgrna.workflows.common.settings import AllAtom, ReplicaSettings, ShapeData
 
 
-class FoldSettings(ReplicaSettings, SoluteOptions, AllAtom):
+class FoldSettings(ReplicaSettings, SoluteOptions, AllAtom, ShapeData):
     """Fold an RNA in many trajectories, to its base pairs or from its sequence, and choose a model."""
 
     unpaired_model: ClassVar[str] = "hire-folding"
@@ -18,7 +18,9 @@ class FoldSettings(ReplicaSettings, SoluteOptions, AllAtom):
         default="extended", choices=("extended", "input"), help="Start from an extended chain, or from the input."
     )
     method: str = option(
-        default="dynamics", choices=("dynamics", "basin-hopping"), help="Langevin dynamics, or a search over minima."
+        default=None,
+        choices=("annealing", "dynamics", "basin-hopping"),
+        help="If not given, annealing for a sequence under hire-folding, which predicts its fold, and else dynamics.",
     )
     steps: int = option(default=None, help="Steps or hops of each trajectory. If not given, until they agree.")
     full_length: bool = option(
@@ -30,6 +32,10 @@ class FoldSettings(ReplicaSettings, SoluteOptions, AllAtom):
         no_effect=When("with --method basin-hopping", lambda given: given.method == "basin-hopping"),
         tolerated=True,
     )
+    shape: File | None = option(default=None, help="SHAPE data, which guide the choice of pairs for a bare sequence.")
+    cycle_steps: int = derived()
+    candidates: list[str] = derived()  # the dot-bracket that each replica holds in annealing
+    shape_notes: list[str] = derived()
     most_steps: int = derived()  # the length at which a run without `steps` gives up
     confinement: float = derived(key="confinement_A")
 
@@ -37,6 +43,6 @@ class FoldSettings(ReplicaSettings, SoluteOptions, AllAtom):
         return self.start == "extended"
 
     def refusal_of_solutes(self) -> str:
-        if self.has_solutes and self.method != "dynamics":
+        if self.has_solutes and self.method not in (None, "dynamics"):
             return "Explicit ions and ligands move only in dynamics. Leave out --method, or --ions and --ligand."
         return super().refusal_of_solutes()
