@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cgrna.energy.forcefield import ForceField, force_field_from, read_force_field
+from cgrna.energy.ligand import BoundLigand
 from cgrna.energy.model import Model, build_model
 from cgrna.energy.restraint_file import distance_restraints, read_restraints
 from cgrna.energy.restraints import pair_restraints
@@ -22,6 +23,7 @@ from cgrna.saxs.curve import target_curve
 from cgrna.solute_options import SoluteOptions
 from cgrna.structure.molecule import Molecule
 from cgrna.structure.prediction import with_predicted_pairs
+from cgrna.structure.strands import without_kept
 from cgrna.topology.beads import Topology
 
 
@@ -98,6 +100,8 @@ def _needs_pairs(molecule: Molecule, force_field: ForceField) -> bool:
 
 def model_of(molecule: Molecule, recipe: Mapping[str, Any], terms: Sequence[Interactions]) -> Model:
     model = with_solutes(build_model(molecule, force_field_from(recipe["force_field"])), recipe)
+    kept = [each.name for each in model.solutes if isinstance(each, BoundLigand)]
+    model.topology.notes = without_kept(model.topology.notes, kept)
     if recipe["restrain_pairs"]:
         if not molecule.canonical_pairs:
             raise InputError("--restrain-pairs needs base pairs. Give them with --pairs.")

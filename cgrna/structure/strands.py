@@ -299,10 +299,34 @@ def _describe_others(residues: list[Residue], dna_length: int) -> str:
             fragments.append(str(residue))
         else:
             small[residue.name] += 1
-    parts = [f"{kind} ({length} residue{'s' * (length > 1)})" for kind, length in polymers.items() if length]
+    parts = [_polymer(kind, length) for kind, length in polymers.items() if length]
     if fragments:
         parts.append(f"nucleotides with too little backbone ({abridged(fragments)})")
     return abridged(parts + [f"{copies} {name}" for name, copies in small.items()], limit=12)
+
+
+def without_kept(notes: Iterable[str], kept: Iterable[str]) -> list[str]:
+    """The notes, less the residues that were `kept` after all in the list of `_describe_others`. Each copy is named."""
+    found = list(notes)
+    for name in kept:
+        found = [shorter for note in found if (shorter := _less_one(note, name))]
+    return found
+
+
+def _less_one(note: str, name: str) -> str:
+    if not (listed := re.fullmatch(r"Left out: (.*?)( and \d+ more)?\.", note)):
+        return note
+    parts = listed[1].split(", ")
+    for index, part in enumerate(parts):
+        if copies := re.fullmatch(rf"(\d+) {re.escape(name)}", part):
+            parts[index] = f"{int(copies[1]) - 1} {name}" if int(copies[1]) > 1 else ""
+        elif gemmi.find_tabulated_residue(name).is_amino_acid() and (chain := re.match(r"protein \((\d+) ", part)):
+            parts[index] = _polymer("protein", int(chain[1]) - 1) if int(chain[1]) > 1 else ""
+    return f"Left out: {', '.join(filter(None, parts))}{listed[2] or ''}." if any(parts) else ""
+
+
+def _polymer(kind: str, length: int) -> str:
+    return f"{kind} ({length} residue{'s' * (length > 1)})"
 
 
 def _describe_strands(molecule: Molecule, strands: list[_Strand]) -> list[str]:

@@ -17,9 +17,12 @@ from cgrna.energy.ions import Ions
 from cgrna.energy.restraints import WALL_STIFFNESS
 from cgrna.engine.solution import ion_counts
 from cgrna.runs.folder import RunFolder
+from cgrna.runs.reading import stored_model
 from cgrna.structure.molecule import Ligand, LigandAtom
 from cgrna.topology.coordinates import helical_strands
 from cgrna.units import BOLTZMANN, MOLAR
+from cgrna.workflows.common.dynamics import trajectory_resources
+from cgrna.workflows.run.settings import RunSettings
 from tests.compiler.cuda.host_cupy import NARROW, HostCupy, standing_in
 from tests.compiler.cuda.test_cuda_runs import needs_compiler
 from tests.energy.test_ions import BWYV
@@ -109,6 +112,26 @@ def test_a_resumed_run_on_other_threads_is_the_whole_one(complexed, tmp_path, mo
     assert names.count("LIG") == 1 and 0 < names.count("MG") < len(complexed) / 2
     assert "excess Mg2+" in str(whole) and "cgrna's own" in str(whole)
     assert cgrna.open_run(tmp_path / "whole").trajectory().positions.shape[0] == 4
+
+    folder = RunFolder(tmp_path / "whole")
+    model, settings = stored_model(folder), folder.settings(RunSettings)
+    disks = [trajectory_resources(each, settings, False).disk for each in (model, replace(model, solutes=()))]
+    assert disks[0] - disks[1] == folder.frames("solutes")["solutes"].nbytes
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "after"),
+    [
+        ("LIG", "1 LIG", None),
+        ("LIG", "2 MG, 1 LIG, 1 LIG2", "2 MG, 1 LIG2"),
+        ("LIG", "3 LIG, 9 water and 2 more", "2 LIG, 9 water and 2 more"),
+        ("LYS", "protein (1 residue), 1 K", "1 K"),
+    ],
+)
+def test_a_ligand_that_is_kept_is_not_said_to_be_left_out(complexed, name, before, after):
+    molecule = replace(complexed, ligands=(replace(complexed.ligands[0], name=name),), notes=(f"Left out: {before}.",))
+    notes = cgrna.System(molecule, ligand=name).model.topology.notes
+    assert [note for note in notes if note.startswith("Left out:")] == ([f"Left out: {after}."] if after else [])
 
 
 def test_a_ligand_stays_by_its_contacts_and_without_them_leaves_for_its_sphere(complexed):

@@ -12,6 +12,7 @@ import numpy as np
 from cgrna.arrays import Arrays, joined
 from cgrna.conditions import Conditions
 from cgrna.energy.model import Model
+from cgrna.energy.solutes import dissolved
 from cgrna.engine.ensemble import partition
 from cgrna.engine.langevin import Langevin, chunk_ends
 from cgrna.report.bead_files import write_dcds, write_pdb, write_psf
@@ -32,16 +33,23 @@ class StopRule(NamedTuple):
     is_met: Callable[[], bool]
 
 
+def solute_beads(model: Model, conditions: Conditions) -> int:
+    """Those of the ligands, and one for each slot of an ion. The segments hold them, and the DCD files do not."""
+    return sum(own.stop - own.start for own in dissolved(model, conditions)[1].values())
+
+
 def trajectory_resources(
     model: Model, settings: TrajectorySettings, chooses_model: bool, done: int = 0
 ) -> ResourceEstimate:
     """For the steps after `done`. To choose a model, the pairs and the late positions are read back at once."""
-    beads, replicas = len(model.topology), settings.replicas
+    beads, solutes, replicas = len(model.topology), solute_beads(model, settings.conditions), settings.replicas
     frames, new_frames = (replicas * math.ceil((settings.steps - n) / settings.frame_interval) for n in (0, done))
     exported = frames * (1 / replicas + (replicas > 1))  # as trajectory.dcd, and in replicas/
-    memory = working_memory(beads, len(partition(range(replicas)))) + frames * (100 + 8 * beads * chooses_model)
+    memory = working_memory(beads + solutes, len(partition(range(replicas)))) + frames * (
+        100 + 8 * beads * chooses_model
+    )
     hint = "Raise --frame-interval, or use fewer replicas or steps."
-    return ResourceEstimate((12 * beads + 24) * (new_frames + exported), memory, hint)
+    return ResourceEstimate((12 * beads + 24) * (new_frames + exported) + 12 * solutes * new_frames, memory, hint)
 
 
 def with_frame_interval(settings: Settings, model: Model, unit: int = 1000, chooses_model: bool = True) -> Settings:

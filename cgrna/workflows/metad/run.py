@@ -19,6 +19,7 @@ from cgrna.runs.resources import ResourceEstimate, working_memory
 from cgrna.sampling.metadynamics import PULLING_CHUNKS, WALKERS, Walkers
 from cgrna.topology.contacts import Contacts, Region
 from cgrna.topology.region_file import read_regions
+from cgrna.workflows.common.dynamics import solute_beads
 from cgrna.workflows.common.job import Job, new_job
 from cgrna.workflows.common.landscape import parse_maps
 from cgrna.workflows.common.settings import takes
@@ -89,11 +90,12 @@ def _walls(texts: Sequence[str], usual: dict[str, Wall], native: dict[str, float
 
 def _resources(model: Model, settings: MetadSettings) -> ResourceEstimate:
     """Every frame is held in memory for the analysis, and written three times: in the segments, COLVAR and HILLS."""
-    beads, steps = len(model.topology), settings.replicas * settings.steps
+    beads, solutes = len(model.topology), solute_beads(model, settings.conditions)
+    steps = settings.replicas * settings.steps
     series = steps / settings.pace * (100 + 15 * len(settings.native))
-    disk, memory = series + 24 * beads * steps / settings.frame_interval, 2 * series
+    disk, memory = series + (24 * beads + 12 * solutes) * steps / settings.frame_interval, 2 * series
     hint = "Raise --pace or --frame-interval, or use fewer --runs or --steps."
-    return ResourceEstimate(disk, memory + working_memory(beads, settings.runs), hint)
+    return ResourceEstimate(disk, memory + working_memory(beads + solutes, settings.runs), hint)
 
 
 def _in_whole_chunks(settings: MetadSettings) -> MetadSettings:
