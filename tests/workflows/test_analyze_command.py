@@ -242,11 +242,13 @@ def test_only_binary_formats_need_mdtraj(files, monkeypatch):
 @pytest.mark.parametrize("model", ["tis", "hire"])
 def test_a_run_folder_gives_the_runs_own_numbers(model, tmp_path, monkeypatch, no_reports):
     monkeypatch.setitem(sys.modules, "mdtraj", None)
-    options = {"steps": 2000, "frame_interval": 200, "replicas": 3, "temperature": "0C", "salt": "1M", "seed": 1}
+    options = {"steps": 2000, "frame_interval": 200, "replicas": 5, "temperature": "0C", "salt": "1M", "seed": 1}
     ran = run(HAIRPIN[0], pairs=HAIRPIN[1], model=model, threads=1, out=tmp_path / "run", **options)
-    result = analyze(tmp_path / "run", skip=2, out=tmp_path / "out")
-    assert result.series["rg_A"] == pytest.approx(ran.rg_A[2:].ravel(), rel=1e-4)
-    assert result.series["time_ns"][::3] == pytest.approx(ran.time_ns[2:])
+    result = analyze(tmp_path / "run", skip=5, out=tmp_path / "out")
+    assert result.series["rg_A"] == pytest.approx(ran.rg_A[5:].ravel(), rel=1e-4)
+    assert result.series["time_ns"][::5] == pytest.approx(ran.time_ns[5:])
+    assert (result.rg_A, result.rg_error_A) == pytest.approx((ran.mean_rg_A, ran.mean_rg_error_A), rel=1e-3)
+    assert any("--skip 5." in note for note in result.notes)
     assert (result.reference, result.ermsd) == ("the centroid", None)
     at_centroid = (result.series["frame"] == result.centroid_frame) & (
         result.series["replica"] == result.centroid_replica

@@ -14,6 +14,7 @@ import numpy as np
 from cgrna.analysis.trajectory.all_atom import AtomGeometry
 from cgrna.analysis.trajectory.coarse import BeadContacts, CarriedRings, base_beads
 from cgrna.analysis.trajectory.frames import Contact, Frames, FrameSource, Reference
+from cgrna.analysis.trajectory.moments import BLOCKS
 from cgrna.analysis.trajectory.periodic import is_real_box, made_whole
 from cgrna.errors import InputError
 from cgrna.runs.folder import RunFolder
@@ -242,6 +243,11 @@ def open_trajectory(
     return _thinned(whole, skip, stride)
 
 
+def open_object(given: Any, reference: Path | None, chain: str | None, skip: int, stride: int) -> FrameSource:
+    """As `open_trajectory`, for a structure or trajectory of gemmi, mdtraj or MDAnalysis."""
+    return _thinned(_open_object(given, reference, chain), skip, stride)
+
+
 def _thinned(whole: FrameSource, skip: int, stride: int) -> FrameSource:
     def read() -> Iterator[Frames]:
         for frames in whole.read():
@@ -263,13 +269,22 @@ def _reweighted(biased: FrameSource, folder: RunFolder) -> FrameSource:
     )
 
 
+def _beside_the_run(frames: int) -> str:
+    return (
+        f"The mean Rg that `cgrna run` gave is of the second half of the frames alone, as with --skip {frames // 2}. "
+        f"Its error is always from the replicas. Here, fewer than {BLOCKS} replicas are cut into {BLOCKS} blocks."
+    )
+
+
 def open_ensemble(settings: AnalyzeSettings) -> FrameSource:
     """The frames that `analyze` averages over, with the weights that remove any bias."""
     topology, reference = (None if path is None else Path(path) for path in (settings.topology, settings.reference))
     if is_object(settings.source):
         if topology is not None:
             raise InputError("A trajectory of another library knows its own atoms. Leave out topology=.")
-        return _thinned(_open_object(settings.source, reference, settings.chain), settings.skip, settings.stride)
+        return open_object(settings.source, reference, settings.chain, settings.skip, settings.stride)
     path = file_for(settings.source) or Path(settings.source)
     source = open_trajectory(path, topology, reference, settings.chain, settings.skip, settings.stride)
+    if path.is_dir() and RunFolder(path).command == "run":
+        return replace(source, notes=[*source.notes, _beside_the_run(int(source.extent or 0))])
     return _reweighted(source, RunFolder(path)) if _BIASED in source.warnings else source

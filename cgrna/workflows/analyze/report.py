@@ -38,8 +38,9 @@ FILES = {
 
 def methods(is_reweighted: bool, has_ermsd: bool, has_networks: bool) -> str:
     sentences = {
-        "Frames were reweighted to remove the bias, that of metadynamics with its time-dependent offset "
-        "[@tiwary2015] and that of umbrella windows by MBAR [@shirts2008].": is_reweighted,
+        "Frames were reweighted to remove the bias, that of metadynamics by its mean over time [@bussi2006], or by "
+        "its time-dependent offset [@tiwary2015] if the run had --instant-weights, and that "
+        "of umbrella windows by MBAR [@shirts2008].": is_reweighted,
         "Frames were superposed by least squares, and clustered by their RMSD [@daura1999].": True,
         "The arrangement of the bases was compared by eRMSD [@bottaro2014].": has_ermsd,
         "Fluctuations were compared with those of elastic networks [@pinamonti2015].": has_networks,

@@ -63,6 +63,7 @@ class AnalyzeResult(ShapeResult):
 
     `c2c2_variance_A2` follows `c2c2_pairs`. `halves_rwsip` is 1 if both halves of the trajectory move alike.
     `effective_frames` are fewer than `frames` where those were reweighted.
+    `rg_A` is over every frame after `skip`, whereas the `mean_rg_A` of `run` is over the second half.
     """
 
     frames: int
