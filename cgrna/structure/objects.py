@@ -134,6 +134,11 @@ _READERS = {
 }
 
 
+def is_of_a_library(source: object) -> bool:
+    """Some such objects can be iterated, and yet are one input."""
+    return any(kind.__module__.partition(".")[0] in _READERS for kind in type(source).__mro__)
+
+
 def read_object(source: object) -> AtomObject:
     for kind in type(source).__mro__:
         read, names = _READERS.get(kind.__module__.partition(".")[0], (None, ()))

@@ -4,6 +4,8 @@ import csv
 import json
 from dataclasses import replace
 
+import gemmi
+import mdtraj
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -62,6 +64,22 @@ def test_the_model_behind_the_data_ranks_first(files, tmp_path):
     assert scattering(tmp_path / "best.pdb", data=tmp_path / "fit.dat").chi2 < 1e-4
     assert read_curve(tmp_path / "fit.dat").errors == pytest.approx(read_curve(files / "data.dat").errors)
     assert {path.stem for path in tmp_path.glob("*.png")} == {"fit", "kratky", "distances", "guinier", "ranking"}
+    assert result.structures["model"].positions == pytest.approx(load_molecule(files / "3.pdb").positions, abs=1e-3)
+    assert 'id="scene"' in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_objects_from_python_scatter_as_their_files_do(files):
+    path, options = files / "all.pdb", {"data": files / "data.dat", "skip": 1, "stride": 2}
+    frames, expected = mdtraj.load(path), scattering(path, **options)
+    for given in (frames, gemmi.read_structure(str(path))):
+        found = scattering(given, **options)
+        assert [row.frame for row in found.ranking] == [3, 1] and found.notes == expected.notes
+        assert found.ranking[1].chi2 == pytest.approx(expected.ranking[1].chi2, rel=1e-3)
+    first = scattering(frames)
+    assert first.rg_A == pytest.approx(scattering(load_molecule(path)).rg_A) and "first is used" in first.notes[0]
+    assert scattering([frames[1], frames[3]], data=files / "data.dat").ranking[0].source == "mdtraj (input 2)"
+    with pytest.raises(InputError, match="cannot be the input"):
+        scattering(frames.topology)
 
 
 def test_files_and_frames_rank_alike_on_any_number_of_threads(files):

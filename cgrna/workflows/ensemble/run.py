@@ -26,6 +26,7 @@ from cgrna.saxs.guinier import guinier
 from cgrna.saxs.max_entropy import THETAS, relative_entropy, reweight
 from cgrna.settings import given_or_drawn_seed
 from cgrna.structure.atom_files import write_atoms
+from cgrna.structure.objects import is_object
 from cgrna.workflows.common.publishing import WriteFiles, check_out, claimed, publish, write_result
 from cgrna.workflows.common.settings import takes
 from cgrna.workflows.ensemble.frames import atoms_of, read_frames, representatives
@@ -147,8 +148,9 @@ def _given(settings: EnsembleSettings) -> list[Source]:
     sources = open_sources(settings, None, False, True)
     for name, source in zip(settings.source, sources, strict=True):
         if source.molecule.sequence != sources[0].molecule.sequence:
-            raise InputError(f"The frames must be of one RNA, but {name} has another sequence than the first input.")
-        if Path(name).is_dir() and (command := RunFolder(Path(name)).command) != "run":
+            label = source.molecule.name if is_object(name) else name
+            raise InputError(f"The frames must be of one RNA, but {label} has another sequence than the first input.")
+        if not is_object(name) and Path(name).is_dir() and (command := RunFolder(Path(name)).command) != "run":
             source.warnings.append(
                 f"The frames of a `cgrna {command}` are no equilibrium sample, yet they start with even weights."
             )

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cgrna.analysis.trajectory.frames import FrameSource
 from cgrna.energy.forcefield import force_field_from, read_force_field
 from cgrna.errors import InputError
 from cgrna.runs.folder import RunFolder
@@ -23,6 +24,7 @@ from cgrna.structure.chains import advice_on_chains
 from cgrna.structure.chemistry import HEAVY_ATOMS, PHOSPHATE_ATOMS
 from cgrna.structure.load import file_for, is_folder, load_molecule
 from cgrna.structure.molecule import Molecule
+from cgrna.structure.objects import is_object, is_of_a_library, read_object
 from cgrna.structure.residues import SEVERAL_MODELS
 from cgrna.structure.trajectory_files import is_binary
 from cgrna.topology.backmap import back_map
@@ -30,13 +32,14 @@ from cgrna.topology.bead_input import atoms_or_beads
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
 from cgrna.topology.mapping import Mapping
-from cgrna.workflows.analyze.inputs import open_trajectory
+from cgrna.workflows.analyze.inputs import open_object, open_trajectory
 from cgrna.workflows.saxs.settings import ScatteringSettings
 
 ATOMS = "atoms"
 MODELS = (ATOMS, "hire", "tis")
 MOST_MISSING = 0.02  # of the heavy atoms, before a warning
 _OTHER_POLYMER = re.compile(r"Left out: .*(protein|DNA) \(")
+_ONE_FRAME = re.compile(r"Of the [\d,]+ frames, the \w+ is used")  # an object's note, untrue once all are read
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,17 +83,20 @@ class Reader:
     skip: int
     stride: int
 
-    def open(self, source: str | Path) -> Source:
-        path = Path(source)
-        if is_binary(path) or is_folder(path):
+    def open(self, source: str | Path, place: str = "") -> Source:
+        """An object from Python has no name of its own, so its `place` among the inputs tells it from the others."""
+        if not is_object(source) and (is_binary(path := Path(source)) or is_folder(path)):
             if not self.every_model:
                 raise InputError(f"{path} is not one structure. To rank its frames against a curve, add --data.")
-            return self._run(path) if path.is_dir() else self._trajectory(path, self.topology)
+            return self._run(path) if path.is_dir() else self._file(path, self.topology)
         molecule = load_molecule(source, chain=self.chain, assemble=atoms_or_beads)
-        if self.every_model and SEVERAL_MODELS in molecule.notes:
-            return self._trajectory(file_for(source) or path, None)
+        name = molecule.name + place if is_object(source) else str(source)
+        if self.every_model and _is_object_with_frames(source):
+            return self._trajectory(open_object(source, None, self.chain, self.skip, self.stride), name)
+        if self.every_model and not is_object(source) and SEVERAL_MODELS in molecule.notes:
+            return self._file(file_for(source) or Path(source), None)
         scatterers = self._scatterers(molecule, self._mapping())
-        only = Conformation(str(source), None, None, scatterers, lambda: molecule)
+        only = Conformation(name, None, None, scatterers, partial(replace, molecule))
         return replace(self._of_atoms(molecule, lambda: iter([only]), 1), has_frames=False)
 
     def _mapping(self) -> Mapping | None:
@@ -112,17 +118,20 @@ class Reader:
         ]
         return Source(molecule, self.model or ATOMS, read, count, advice + _what_is_missing(molecule), notes)
 
-    def _trajectory(self, path: Path, topology: Path | None) -> Source:
-        trajectory = open_trajectory(path, topology, None, self.chain, self.skip, self.stride)
+    def _file(self, path: Path, topology: Path | None) -> Source:
+        return self._trajectory(open_trajectory(path, topology, None, self.chain, self.skip, self.stride), str(path))
+
+    def _trajectory(self, trajectory: FrameSource, name: str) -> Source:
         molecule, mapping = trajectory.sites.molecule, self._mapping()
 
         def read() -> Iterator[Conformation]:
             for frames in trajectory.read():
                 for number, positions in zip(frames.number.tolist(), frames.positions, strict=True):
                     moved = partial(molecule.moved_to, positions)
-                    yield Conformation(str(path), number, None, self._scatterers(moved(), mapping), moved)
+                    yield Conformation(name, number, None, self._scatterers(moved(), mapping), moved)
 
-        return self._of_atoms(molecule, read, self._kept(trajectory.extent))
+        source = self._of_atoms(molecule, read, self._kept(trajectory.extent))
+        return replace(source, notes=[note for note in source.notes if not _ONE_FRAME.match(note)])
 
     def _run(self, path: Path) -> Source:
         trajectory = open_trajectory(path, None, None, self.chain, self.skip, self.stride)
@@ -147,6 +156,10 @@ class Reader:
         return Source(topology.molecule, model, read, count, list(trajectory.warnings), notes)
 
 
+def _is_object_with_frames(source: object) -> bool:
+    return is_of_a_library(source) and read_object(source).length > 1
+
+
 def conformations_of(sources: list[Source]) -> Iterator[Conformation]:
     return chain.from_iterable(source.read() for source in sources)
 
@@ -154,10 +167,10 @@ def conformations_of(sources: list[Source]) -> Iterator[Conformation]:
 def open_sources(settings: ScatteringSettings, model: str | None, vacuum: bool, every_model: bool) -> list[Source]:
     """They hold at least one conformation."""
     topology, frames = settings.topology, (settings.skip, settings.stride)
-    if topology is not None and not any(is_binary(Path(name)) for name in settings.source):
+    if topology is not None and not any(is_binary(Path(name)) for name in settings.source if not is_object(name)):
         raise InputError("--topology goes with XTC, TRR, DCD and NetCDF files. Leave it out.")
     reader = Reader(model, vacuum, every_model, settings.chain, None if topology is None else Path(topology), *frames)
-    sources = [reader.open(name) for name in settings.source]
+    sources = [reader.open(name, f" (input {number})") for number, name in enumerate(settings.source, start=1)]
     if frames != (0, 1) and not any(each.has_frames for each in sources):
         raise InputError("--skip and --stride choose among the frames that --data ranks. Leave them out.")
     if next(conformations_of(sources), None) is None:
@@ -167,6 +180,8 @@ def open_sources(settings: ScatteringSettings, model: str | None, vacuum: bool, 
 
 def is_one_conformation(source: str | Path, chains: str | None) -> bool:
     """A sequence counts as one."""
+    if is_object(source):
+        return not _is_object_with_frames(source)
     if is_binary(Path(source)) or is_folder(Path(source)):
         return False
     return SEVERAL_MODELS not in load_molecule(source, chain=chains, assemble=atoms_or_beads).notes

@@ -14,6 +14,7 @@ from cgrna.files import write_file
 from cgrna.report import scattering_plots as plots
 from cgrna.report.content import Report, Table, with_error, write_csv
 from cgrna.report.figures import Plots
+from cgrna.report.scene import Layer, Scene
 from cgrna.saxs.curve import Curve
 from cgrna.saxs.distances import measured_distances
 from cgrna.saxs.fit import Fit
@@ -27,6 +28,13 @@ from cgrna.workflows.saxs.inputs import Conformation
 
 CURVE_FORMAT = 1
 ROWS_SHOWN = 10
+MODEL = "model"  # the label of the one structure in the 3D view
+_FILES = {
+    "profile.dat": "The computed curve: q in 1/Å, and I in electrons², not scaled to any data",
+    "fit.dat": "The data and their errors, with the fitted curve",
+    "ranking.csv": "Every conformation by its chi-square. Frames and replicas count from 0",
+    "best.pdb": "The conformation that fits best",
+}
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,10 @@ class SaxsResult(Result):
     `rg_A` and `i0` belong to the computed curve, shell included. Fields from `chi2` on are None without data.
     `ensemble_chi2` is that of the mean curve of all conformations. `misfit` is chi-square summed over the Shannon
     channels, and `fits` says that its `p_value` is at least 0.01.
+
+    The fit is `scale` I(q; `shell_contrast`, `motion`) + `background`, and `chi2` is the mean of ((I - fit) / error)²
+    over the `data_points`. The Guinier values are those of the data, from the points with q Rg up to 1.3. The shell
+    adds about 0.5 Å to the Rg of the atoms, and full motion up to 1 Å.
     """
 
     model: str
@@ -113,7 +125,7 @@ class SaxsResult(Result):
             answer=self._answer(),
             caveats=["A curve has few independent points, so a wrong fold can fit it too."] if self.fits else [],
             methods=SCATTERING_METHOD + ("" if self.chi2 is None else f" {FIT_METHOD}"),
-            files={"profile.dat": "The computed curve", "fit.dat": "The data with the fitted curve"},
+            files=_FILES,
         )
 
     def _answer(self) -> str:
@@ -135,6 +147,11 @@ class SaxsResult(Result):
         columns = {name: cells for name, cells in columns.items() if any(cells)}
         title = f"The best {len(shown)} of {len(self.ranking):,} conformations"
         return [Table(title, list(columns), list(zip(*columns.values(), strict=True)))] if shown[1:] else []
+
+
+def scene_of(conformation: Conformation) -> Scene:
+    """Its atoms are built only if they are shown or written."""
+    return Scene(f"The model whose curve is given: {_short(conformation)}.", [Layer(MODEL, conformation.atoms)])
 
 
 def write_curves(path: Path, columns: Mapping[str, np.ndarray]) -> None:
@@ -193,7 +210,7 @@ def write_fits(path: Path, result: SaxsResult, curve: Curve, best: Sequence[Matc
         write_csv(path / "ranking.csv", {"rank": range(1, len(result.ranking) + 1), **table})
         write_atoms(
             path / "best.pdb",
-            best[0].conformation.atoms().nucleotides,
+            result.structures[MODEL].nucleotides,
             ["THE CONFORMATION THAT FITS THE SAXS DATA BEST"],
         )
         figure = plots.ranking_figure(np.array(table["rg_A"]), np.array(table["chi2"]), line)

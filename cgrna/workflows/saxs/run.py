@@ -20,7 +20,7 @@ from cgrna.saxs.profile import Profile, profile_of
 from cgrna.workflows.common.publishing import check_out, publish
 from cgrna.workflows.common.settings import takes
 from cgrna.workflows.saxs.inputs import Conformation, Source, conformations_of, curve_for, open_sources
-from cgrna.workflows.saxs.result import Match, Ranked, SaxsResult, write_fits, write_profile
+from cgrna.workflows.saxs.result import Match, Ranked, SaxsResult, scene_of, write_fits, write_profile
 from cgrna.workflows.saxs.settings import SaxsSettings
 
 MODELS_DRAWN = 3
@@ -92,7 +92,9 @@ def _with_fit(result: SaxsResult, curve: Curve, fit: Fit, contrast_was_fitted: b
     )
 
 
-def _result(sources: list[Source], profile: Profile, contrast: float, motion: float, vacuum: bool) -> SaxsResult:
+def _result(
+    sources: list[Source], shown: Conformation, profile: Profile, contrast: float, motion: float, vacuum: bool
+) -> SaxsResult:
     warnings = [warning for source in sources for warning in source.warnings]
     if len({source.molecule.bases for source in sources}) > 1:
         warnings.append("The inputs differ in sequence, and each is scaled to the data on its own.")
@@ -113,6 +115,7 @@ def _result(sources: list[Source], profile: Profile, contrast: float, motion: fl
         motion=motion,
         q=profile.q,
         intensity=profile.intensity(contrast, motion),
+        _scene=scene_of(shown),
     )
 
 
@@ -130,10 +133,11 @@ def scattering(settings: SaxsSettings) -> SaxsResult:
     q = np.linspace(0, settings.q_max, settings.points)
 
     if data is None:
+        only = next(conformations_of(sources))
         with controlled(1):
-            profile = profile_of(next(conformations_of(sources)).scatterers, q, hydration)
+            profile = profile_of(only.scatterers, q, hydration)
         contrast = (SHELL_CONTRAST if contrast is None else contrast) * hydration
-        result = _result(sources, profile, contrast, settings.motion or 0.0, settings.vacuum)
+        result = _result(sources, only, profile, contrast, settings.motion or 0.0, settings.vacuum)
         return publish(result, lambda path: write_profile(path, result, profile), settings)
 
     curve = curve_for(sources, data, settings)[0]
@@ -143,8 +147,9 @@ def scattering(settings: SaxsSettings) -> SaxsResult:
     with controlled(1):
         profile, channels = profile_of(scatterers, q, hydration), channels_of(curve, ranking[0].rg_A)
         misfit = channels.misfit(channels.fit(profile_of(scatterers, channels.nodes, hydration), *free))
+    result = _result(sources, best[0].conformation, profile, fit.contrast, fit.motion, settings.vacuum)
     result = replace(
-        _with_fit(_result(sources, profile, fit.contrast, fit.motion, settings.vacuum), curve, fit, contrast is None),
+        _with_fit(result, curve, fit, contrast is None),
         shannon_channels=len(channels),
         misfit=misfit,
         p_value=channels.p_value(misfit),

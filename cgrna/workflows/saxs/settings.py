@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from os import PathLike
+from typing import cast
 
 from cgrna.errors import InputError
 from cgrna.settings import File, Files, argument, option
@@ -14,11 +15,11 @@ _FITTING = "Fitting and ranking"
 
 
 def _sources(given: Files) -> list[File]:
-    sources = [given] if isinstance(given, str | PathLike) or not isinstance(given, Iterable) else list(given)
-    for each in sources:
-        if not isinstance(each, str | PathLike):
-            raise InputError(f"An object of type {type(each).__name__} cannot be the input here. Give a file's name.")
-    return sources
+    if isinstance(given, str | PathLike):
+        return [given]
+    from cgrna.structure.objects import is_of_a_library  # it loads gemmi, which the command line's help does not need
+
+    return list(given) if isinstance(given, Iterable) and not is_of_a_library(given) else [cast(File, given)]
 
 
 class ScatteringSettings(CurveRange, Thinning, Output, Chains, Threads):
