@@ -16,7 +16,8 @@ from cgrna.report.scene import GREY, VALUE_COLOURS, Layer, Scene
 from cgrna.report.site_files import write_sites
 from cgrna.structure.atom_files import fitting_shift
 
-MOST_FRAMES = 60
+FEWEST_FRAMES, MOST_FRAMES = 4, 60
+MOST_POINTS = 50_000  # in all frames of a film; each takes about 400 bytes of memory while its PDB file is made
 FILES = {
     "view.pml": "The 3D view for PyMOL: pymol view.pml",
     "view.cxc": "The 3D view for ChimeraX: chimerax view.cxc",
@@ -91,7 +92,9 @@ def _chimerax(scene: Scene) -> Iterator[str]:
 
 def write_scripts(folder: Path, scene: Scene) -> None:
     (folder / "view").mkdir(exist_ok=True)
-    films = [layer.film(MOST_FRAMES) for layer in scene.layers]
+    films = [
+        layer.film(int(np.clip(MOST_POINTS // len(layer.sites), FEWEST_FRAMES, MOST_FRAMES))) for layer in scene.layers
+    ]
     shift = fitting_shift(np.concatenate([film.reshape(-1, 3) for film in films]))  # one for all, to keep the overlay
     for number, (layer, film) in enumerate(zip(scene.layers, films, strict=True), start=1):
         write_sites(folder / "view" / f"{_name(number, layer)}.pdb", layer.sites, film + shift, _values(scene, layer))

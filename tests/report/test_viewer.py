@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import cgrna
+from cgrna.report import viewer_scripts
 from cgrna.report.content import Report, Table
 from cgrna.report.page import Provenance, write_report
 from cgrna.report.pair_plots import NESTED, PSEUDOKNOT, pair_figure
@@ -126,3 +127,11 @@ def test_a_result_holds_its_models_and_tables_and_shows_itself(duplex):
     page = Page(result._repr_html_())
     assert NAMES[0] in page.text and not page.scripts
     assert [kind for kind, _ in page.frames[0].scripts] == ["scene", "library", "viewer"]
+
+
+def test_a_large_molecule_has_fewer_frames_in_the_files_for_other_viewers(tmp_path, monkeypatch):
+    topology = tis_model("GGAC&GUCC", "((((&))))").topology
+    sites = bead_sites(topology, helical_strands(topology))
+    monkeypatch.setattr(viewer_scripts, "MOST_POINTS", 7 * len(sites))
+    viewer_scripts.write_scripts(tmp_path, Scene("", [Layer("film", sites, np.stack([sites.positions] * 50))]))
+    assert len(gemmi.read_pdb(str(tmp_path / "view/m1_film.pdb"))) == 7
