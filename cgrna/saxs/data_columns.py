@@ -1,4 +1,8 @@
-"""Which columns of a scattering curve's file hold q, the intensity and its error, by what its header says."""
+"""Which columns of a scattering curve's file hold q, the intensity and its error, by what its header says.
+
+A variance or a relative error becomes a standard deviation. A column of resolution, such as dq, or an unknown one
+after the intensity, is not taken for the error.
+"""
 
 from __future__ import annotations
 

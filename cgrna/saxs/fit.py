@@ -2,6 +2,10 @@
 
 fit_profile(curve, profile, contrast=None, background=True, motion=None) -> Fit
 without_shell(curve, profile, contrast=0.037) -> Curve, which is Eq. 15
+
+Other freedoms were tried and left out. The excluded-volume scale of CRYSOL and FoXS lowered no crystal structure's
+chi-square by more than 4%. Extra electrons around the phosphates were fitted to zero, and a second, outer shell for
+the ion atmosphere gained 0 to 25%.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""An all-atom molecule as a PDB file, with wwPDB names and a TER record after each strand."""
+"""An all-atom molecule as a PDB file, with wwPDB names and a TER record after each strand.
+
+Beyond 99,999 atoms the serial numbers go on as A0000, A0001, ... (hybrid-36), without a note.
+"""
 
 from __future__ import annotations
 

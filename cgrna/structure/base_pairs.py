@@ -1,4 +1,8 @@
-"""Watson-Crick, wobble and non-canonical base pairs, from heavy atoms."""
+"""Watson-Crick, wobble and non-canonical base pairs, from heavy atoms.
+
+The limits on the planes' angle and stagger are the defaults of 3DNA, in its misc_3dna.par. We measure the stagger
+between the centres of the six-membered rings. The limit on the mean bond is ours.
+"""
 
 from __future__ import annotations
 

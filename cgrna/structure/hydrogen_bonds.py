@@ -2,6 +2,8 @@
 
 Hydrogens are inferred, and each bonds at most once. A bond needs H...A within 2.5 Å and an angle
 D-H...A of at least 120 degrees (the Baker-Hubbard criterion), with H on the open side of A.
+The angles at the acceptor, and how many bonds it may take, are ours. Bonds inside a nucleotide or between chain
+neighbours are not counted.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""CT and BPSEQ files, which give each nucleotide a row with its base and its partner."""
+"""CT and BPSEQ files, which give each nucleotide a row with its base and its partner.
+
+In CT, a strand ends where the index of the next nucleotide is 0, or at a linker III or LLL.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""FASTA and Vienna files, and the formats that can be rewritten as such."""
+"""FASTA and Vienna files, and the formats that can be rewritten as such.
+
+Those are GenBank, EMBL, RNAstructure's .seq and Stockholm. Lines of bases without a >name are joined if they are
+wrapped to one width, and refused if they look like a list of RNAs. Several lines of brackets are the layers of a
+pseudoknot if they share no nucleotide and have no energies; otherwise the first is used.
+"""
 
 from __future__ import annotations
 

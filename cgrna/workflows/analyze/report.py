@@ -27,11 +27,17 @@ CAVEAT = (
     "error, and any motion that is slower than a block."
 )
 FILES = {
-    "frames.csv": "Each frame's RMSD, eRMSD, radius of gyration, cluster and principal components",
+    "frames.csv": "Each frame's RMSD, eRMSD, radius of gyration, cluster (0 for none) and principal components",
     "pairs.csv": "How often each pair is formed",
     "stacks.csv": "How often each two bases are stacked",
-    "centroid.pdb": "The most typical frame, with its fluctuations in the B-factor column",
+    "centroid.pdb": "The most typical frame, with its fluctuations as B-factors, in percent of the largest",
     "clusters.pdb": "The centre of each cluster",
+    "profile.csv": "Each nucleotide's mean square fluctuation, and the variance of its C2-C2 distance to the next",
+    "components.csv": "The variance along each principal component",
+    "components.nmd": "The principal components, for NMWiz in VMD",
+    "cross_correlation.csv": "How the C2 atoms of each two nucleotides move together",
+    "distance_variance.csv": "How much the distance between them varies",
+    "covariance.npy": "Their covariance, for numpy",
     "networks.csv": "How well each elastic network agrees with the trajectory",
 }
 

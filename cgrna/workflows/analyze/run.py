@@ -210,7 +210,7 @@ def _caveats(found: Survey, halves: float, unscored: list[str]) -> tuple[list[st
 def analyze(settings: AnalyzeSettings) -> AnalyzeResult:
     """Measure a run folder, a multi-model PDB or mmCIF file, or a binary trajectory with its `topology`.
 
-    docs/analyze.md describes the options and the measures.
+    docs/analyze.md describes the inputs and the errors.
     """
     check_out(settings.out)
     trajectory = open_ensemble(settings)

@@ -178,7 +178,10 @@ class SystemSettings(Output, Chains, SoluteChoice, AddedTerms, Device):
         help='Base pairs, in quotes: "(((...)))"; or a Vienna, CT or BPSEQ file with them.',
     )
     five_prime: str | None = option(
-        default=None, panel=MOLECULE, metavar="END", help="The 5' end: hydroxyl, phosphate or triphosphate."
+        default=None,
+        panel=MOLECULE,
+        metavar="END",
+        help="The 5' end: hydroxyl, phosphate or triphosphate. Else as in the input.",
     )
     hydrogen_bonds: File | None = option(
         default=None,

@@ -23,7 +23,7 @@ _FILES = {
     "power_laws.csv": "Each site's prefactor and exponent",
     "cooperativity.csv": "ΔΔG of each two sites, and its significance",
     "weights.csv": "The weight of each frame at each concentration",
-    "partition_functions.csv": "ln Ω of region A and of the buffer",
+    "partition_functions.csv": "ln Ω of region A and of the buffer, with Ω_A(0) = Ω_B(0) = Ω_B(1) = 1",
     "counts.csv": "The copies counted in each frame",
     "snapshots.pdb": "Frames of the run with the most copies",
 }

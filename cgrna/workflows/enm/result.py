@@ -24,8 +24,8 @@ _FILES = {
     "modes.csv": "The eigenvalue of each mode, and its part of all the motion",
     "modes.nmd": "The modes, for NMWiz in VMD",
     **{f"mode_{number}.pdb": f"Mode {number} as an animation" for number in range(1, ANIMATED_MODES + 1)},
-    "msf.pdb": "The RNA, with its fluctuations in the B-factor column",
-    "c2c2.pdb": "The RNA, with its C2-C2 variances in the B-factor column",
+    "msf.pdb": "The RNA, with its fluctuations as B-factors, in percent of the largest",
+    "c2c2.pdb": "The RNA, with its C2-C2 variances as B-factors, in percent of the largest; -1 is none",
     "cross_correlation.csv": "How each two nucleotides move together",
     "distance_variance.csv": "How much the distance between each two nucleotides varies",
     "covariance.npy": "The covariance among the beads of those two tables, for numpy",
@@ -37,6 +37,8 @@ class EnmResult(ShapeResult):
     """Variances are in units of kT/k, and `eigenvalues` in units of the spring constant k.
 
     `c2c2_variance` follows `c2c2_pairs`. `msf` and the [mode, bead, xyz] `modes` follow `beads`.
+    The methods `covariance(beads)`, `effective_hessian(beads)` and `distance_variance(first, second)` take labels such
+    as G14.C2. Fluctuations include every mode, however few are kept. Ligands and protein enter no profile.
     """
 
     network: str

@@ -28,12 +28,14 @@ class EnmSettings(ShapeData, Output, Chains):
     ligand: str | None = option(
         default=None, panel=MOLECULE, metavar="NAMES", help="Ligands to include, such as ADE or TPP,MG."
     )
-    protein: bool = option(default=False, panel=MOLECULE, help="Include the protein that touches the RNA.")
+    protein: bool = option(
+        default=False, panel=MOLECULE, help="Include the protein that touches the RNA, or that --chain names."
+    )
     springs: str = option(
         default="uniform",
         choices=("uniform", "gaussian", "random"),
         panel=ADVANCED,
-        help="Gaussian springs fade with distance.",
+        help="Gaussian springs fade as exp(-(2r / cutoff)²). Random ones join all pairs, as a null model.",
     )
     seed: int = option(
         default=0,

@@ -139,7 +139,10 @@ def _structure(model: Model) -> tuple[np.ndarray, list[str], list[str]]:
 
 @takes(InfoSettings)
 def info(settings: InfoSettings) -> InfoResult:
-    """The sequence, pairs and energy of a structure as given, or of one built from a sequence."""
+    """The sequence, pairs and energy of a structure as given, or of one built from a sequence.
+
+    A sequence of at most 100 nucleotides is first folded to its pairs.
+    """
     system, unpredicted = _system(settings)
     model, molecule = system.model, system.molecule
     positions, warnings, built = _structure(model)

@@ -33,7 +33,11 @@ class MetadSettings(TrajectorySettings, SoluteOptions):
         help="Your own contact regions; a run writes regions.toml.",
     )
     monitor: Any = option(
-        default=(), repeated=True, key="", metavar="NAME=A~B", help="Also record a distance: ends=1-2~19-20."
+        default=(),
+        repeated=True,
+        key="",
+        metavar="NAME=A~B",
+        help="Also record a distance: ends=1-2~19-20. A + joins the parts of a side.",
     )
     maps: str | Sequence[str] = option(
         default=(),
@@ -61,7 +65,7 @@ class MetadSettings(TrajectorySettings, SoluteOptions):
         key="widths",
         panel=ADVANCED,
         metavar="W,...",
-        help="Of the hills, along each biased variable.",
+        help="Of the hills, along each biased variable. If not given: 0.02 or one contact, and 0.3 to 0.5 Å.",
         no_effect=When("with --umbrella and no --wall", lambda given: given.umbrella is not None and not given.walls),
         tolerated=True,
     )

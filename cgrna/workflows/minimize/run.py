@@ -54,6 +54,7 @@ _PARTED = "Beads of the input lay on top of each other. They were first moved ap
 class MinimizeResult(Result):
     """Energies are in kcal/mol. `energy_initial` is that of the input as given, and the rest describe the
     lowest structure found, whose beads are `positions`. `energy_by_term` has each term before and after.
+    `energy_initial` equals the total of `cgrna info`, and `energy_final` is never above it.
     """
 
     model: str

@@ -102,7 +102,7 @@ def _motif(given: str, series: list[Series]) -> set[tuple[str, int]]:
 
 @takes(PowerLawSettings)
 def powerlaw(settings: PowerLawSettings) -> PowerLawResult:
-    """Fit R = alpha C^beta at each position of a table of measurements. docs/reweight.md describes the options."""
+    """Fit R = alpha C^beta at each position of a table of measurements. docs/reweight.md describes the table."""
     path = Path(settings.source)
     check_out(settings.out)
     series, column, notes = read_series(path, settings.column)

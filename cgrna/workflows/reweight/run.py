@@ -26,7 +26,7 @@ from cgrna.workflows.reweight.settings import ReweightSettings
 def reweight(settings: ReweightSettings) -> ReweightResult:
     """Average at any concentration, from tables of counts, all-atom trajectories, or the folder of a `titrate`.
 
-    docs/reweight.md describes the options.
+    docs/reweight.md describes the inputs and the method.
     """
     paths, kelvin = settings.source, settings.temperature
     check_out(settings.out)

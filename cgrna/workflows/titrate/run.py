@@ -107,7 +107,7 @@ def _centre_and_reach(model: Model, start: np.ndarray, cosolute: Cosolute, salt:
 def titrate(settings: TitrateSettings) -> TitrateResult:
     """Run `repeats` trajectories with each number of `copies`, and average at each `concentration`.
 
-    docs/reweight.md describes the options, and the file of a `cosolute`.
+    docs/reweight.md describes the method, and the file of a `cosolute`.
     """
     numbers, table = settings.copies, read_cosolute(settings.cosolute)
     repeats, cosolute = (
