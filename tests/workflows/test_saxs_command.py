@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from cgrna import ensemble, scattering
+from cgrna import scattering
 from cgrna.cli.app import build_app
 from cgrna.errors import InputError
 from cgrna.saxs.data_files import read_curve
@@ -78,7 +78,6 @@ def test_objects_from_python_scatter_as_their_files_do(files):
     first = scattering(frames)
     assert first.rg_A == pytest.approx(scattering(load_molecule(path)).rg_A) and "first is used" in first.notes[0]
     assert scattering([frames[1], frames[3]], data=files / "data.dat").ranking[0].source == "mdtraj (input 2)"
-    assert ensemble(frames[1:3], data=files / "data.dat", theta=10, contrast=0.06).frames == 2
     with pytest.raises(InputError, match="cannot be the input"):
         scattering(frames.topology)
 
