@@ -69,7 +69,7 @@ def test_a_condition_that_no_term_reads_is_named(caplog):
     assert ignored("hire") == ignored("hire", magnesium="0mM") == []
     with pytest.raises(cgrna.InputError, match="--magnesium has no effect in the model hire"):
         ignored("hire", magnesium="2mM")
-    assert ignored("hire-folding", salt="1M", temperature="20C") == ["--temperature"]
+    assert ignored("hire-folding-1", salt="1M", temperature="20C") == ["--temperature"]
     for model in "hire", "tis":
         cgrna.Simulation(cgrna.System(cgrna.load(HAIRPIN[0], pairs=HAIRPIN[1]), model), salt="1M", temperature="20C")
     assert caplog.messages == ["salt has no effect: no term of hire depends on it."]

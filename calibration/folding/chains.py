@@ -32,7 +32,6 @@ from cgrna.units import BOLTZMANN
 CONDITIONS = Conditions(temperature=REFERENCE_TEMPERATURE, salt=0.15)
 HELD, NEAR, MISFOLDED = 0, [1, 2, 3], [4, 5, 6, 7]
 LIFETIMES = [1, 3, 6]  # visits after which each of the NEAR lanes starts again at the structure
-ERROR = 0.6  # Å in each coordinate of a known structure, thermal motion included
 HOT = 450.0
 STEM_FORCE = 0.5  # kcal/mol/Å
 CHUNK, SETTLING, FRAMES = 600, 5, 10  # steps, and the chunks before and during sampling
@@ -87,7 +86,7 @@ def visit(entry: Entry, force_field: ForceField, slopes: Slopes, folder: Path, s
     )
     worst = max(MISFOLDED, key=lambda lane: (state["ages"][lane] > 0, state["energies"][lane]))
     melted = [worst] if state["visits"] else MISFOLDED
-    block.arrays["tether"][HELD] = BOLTZMANN * REFERENCE_TEMPERATURE / 2 / ERROR**2
+    block.arrays["tether"][HELD] = BOLTZMANN * REFERENCE_TEMPERATURE / 2 / entry.error**2
     frames, energies = [], []
     for chunk in range(SETTLING + FRAMES):
         block.arrays["pull"][MISFOLDED] = chunk < SETTLING - 1

@@ -23,11 +23,21 @@ LEAST_PAIRED = 0.3  # of the nucleotides; with fewer, the partners are in anothe
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """`weight` is shared with its relatives, and is lower where the coordinates are less sure."""
+    """Its `share` is lower the more relatives it has."""
 
     name: str
     molecule: Molecule
-    weight: float
+    is_nmr: bool
+    share: float
+
+    @property
+    def weight(self) -> float:
+        return self.share * (0.5 if self.is_nmr else 1)
+
+    @property
+    def error(self) -> float:
+        """In Å, of each coordinate, thermal motion included."""
+        return 1.3 if self.is_nmr else 0.6
 
 
 def _rows(path: Path) -> list[dict[str, str]]:
@@ -65,6 +75,6 @@ def entries() -> list[Entry]:
     )
     shares = (1 + (relatives | relatives.T).sum(axis=1)) ** -0.5
     return [
-        Entry(name.split("/")[1], molecule, float(share) * (0.5 if "NMR" in listed[name]["method"] else 1))
+        Entry(name.split("/")[1], molecule, "NMR" in listed[name]["method"], float(share))
         for (name, molecule), share in zip(seen.items(), shares, strict=True)
     ]

@@ -88,7 +88,7 @@ def run_rounds(folder: Path, entries: list[Entry], rates: list[float]) -> None:
                 continue
             visits = list(filter(None, pool.map(partial(_visit, folder, number), _batch(entries, number))))
             gradient = scale / KT * sum(each.free.mean(axis=0) - each.held.mean(axis=0) for each in visits)
-            metric = scale / KT**2 * sum(np.cov(np.vstack([each.free, each.held]).T) for each in visits)
+            metric = scale / KT**2 * sum(np.cov(each.free.T) for each in visits)
             if metric_file.is_file():
                 metric = MEMORY * pickle.loads(metric_file.read_bytes()) + (1 - MEMORY) * metric
             metric_file.write_bytes(pickle.dumps(metric))

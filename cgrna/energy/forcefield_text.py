@@ -26,15 +26,23 @@ def _keys_within(base: dict[str, Any], tables: dict[str, Any]) -> bool:
     )
 
 
+def _one_line(table: dict[str, Any]) -> Any:
+    line = tomlkit.inline_table()
+    line.update(table)
+    return line
+
+
 def _compact(value: Any) -> Any:
-    """A table of a few numbers takes one line."""
+    """A table of a few numbers takes one line, and so does each table in a list."""
+    if isinstance(value, list) and value and all(isinstance(entry, dict) for entry in value):
+        lines = tomlkit.array().multiline(True)
+        lines.extend(map(_one_line, value))
+        return lines
     if not isinstance(value, dict):
         return value
     if len(value) > 3 or not all(isinstance(entry, int | float) for entry in value.values()):
         return {key: _compact(entry) for key, entry in value.items()}
-    line = tomlkit.inline_table()
-    line.update(value)
-    return line
+    return _one_line(value)
 
 
 def force_field_text(tables: dict[str, Any], heading: str) -> str:

@@ -90,5 +90,6 @@ def stacked_pairs(
     )
     if len(molecule) > LONGEST_LISTED:
         return replace(term, skin=2.5)
-    can_pair = np.triu(table[:, :, 1].astype(float)[np.ix_(*[kinds[rows[:, 0]]] * 2)] > 0, 2)
+    can_pair = table[:, :, 1].astype(float)[np.ix_(*[kinds[rows[:, 0]]] * 2)] > 0
+    can_pair &= doublets[:, 1, None] < doublets[:, 0]
     return replace(term, listed=rows[:, 0][np.argwhere(can_pair.T)[:, ::-1]])

@@ -18,6 +18,7 @@ from cgrna.energy.restraints import confinement, distance_restraint, guide
 from cgrna.energy.term import TERMS, CollectiveInteractions, PairInteractions, per_replica
 from cgrna.engine.kernels import force_kernel, frame_force_kernel, frame_kernel, sweeps, table_force_kernels
 from cgrna.engine.native_pairs import NativePairs
+from cgrna.sampling.annealing import staged_restraint
 from cgrna.sampling.search_guides import lane_guide
 from cgrna.saxs.bias import saxs_score
 from cgrna.saxs.curve import Curve
@@ -50,13 +51,15 @@ def examples(pseudoknot, hire_hairpin):
         screened_cosolute.over(
             [(3, 9), (6, 60)], charges=2, condensed=[1, 0], length_per_charge=4.4, dielectric=(80,), rank=0, copies=1
         ),
+        staged_restraint.over([(3, 100), (10, 60)], r0=[5.0, 8.0], onset=0.1, owner=[1, 2], candidate=2, progress=0.7),
         *solute_terms(),
         *example_terms(model, folded),
         lane_guide.over([(3, 100), (10, 60)], r0=[5.0, 8.0], force=0.3, owner=[-1, 2], lane=2, pull=0.7),
         saxs_score(model.topology, Curve(Q[:30], coil(Q[:30]), 0.1 * coil(Q[:30]))).term(1.0),
         *(fitted.terms[name] for name in ("chirality", "backbone", "helix_steps", "helix_ends")),
     ]
-    return (model.with_terms(added), folded), hire_hairpin
+    wells = build_model(hire_hairpin[0].molecule, force_field_from(read_force_field("hire-folding")))
+    return (model.with_terms(added), folded), hire_hairpin, (wells, hire_hairpin[1])
 
 
 @pytest.fixture(scope="module", params=OWN_TERMS, ids=lambda term: term.name)
@@ -122,6 +125,7 @@ def test_every_layout_agrees_with_numpy(case, layout):
         if isinstance(part, PairInteractions):
             pairs = {(i, j) for i in part.members.tolist() for j in part.members.tolist() if i < j}
             rows = np.array(sorted(pairs - set(map(tuple, part.excluded.tolist()))))
+            rows = part.listed if frames and part.listed is not None else rows
         if frames:
             interpreter.run(frame_kernel(frames), frames.rows, arrays)
         interpreter.run(kernel, rows, arrays | part.columns)

@@ -1,4 +1,5 @@
 import tomllib
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -27,10 +28,11 @@ def prior(**patterns):
     return {"format": 1, "parameters": patterns}
 
 
-@pytest.mark.parametrize("name", ["tis", "tis-fitted"])
+@pytest.mark.parametrize("name", ["tis", "tis-fitted", "hire-folding"])
 def test_the_compilers_slopes_are_the_finite_differences_of_the_energy(name):
     molecule = cgrna.load("GGCAGUGCUUCGGCGCAAGCCAA", pairs="(((.((((....))))..)))..")
-    parameters = Parameters(read_force_field(name), read_shipped_or_own("wide", "prior", "priors"))
+    own = Path(__file__).parents[2] / "calibration/folding/prior.toml" if "hire" in name else "wide"
+    parameters = Parameters(read_force_field(name), read_shipped_or_own(own, "prior", "priors"))
 
     def block_with(values):
         model = build_model(molecule, force_field_from(parameters.tables_with(values.tolist())))
@@ -130,4 +132,4 @@ def test_a_written_force_field_reads_back_the_same(name, tmp_path):
     tables = merged(read_force_field(name), {"note": 'A "name" \\ with\nlines'})
     (tmp_path / "own.toml").write_text(text := force_field_text(tables, "Two\nlines"), encoding="utf-8")
     assert read_force_field(tmp_path / "own.toml") == tables
-    assert tomllib.loads(text)["extends"] in ("tis", "hire")
+    assert tomllib.loads(text).get("extends") == (None if name == "hire-folding" else "tis")

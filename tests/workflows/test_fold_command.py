@@ -99,9 +99,9 @@ def test_basin_hopping_finds_the_pairs_and_reports_no_times():
     assert (result.folding_times_ns, result.time_ns) == (None, None)
 
 
-def test_a_bare_sequence_folds_under_our_hire_weights_and_the_reference_weights_carry_a_warning():
-    result = cgrna.fold("GGGGAAACCCC", steps=1000, replicas=16, seed=SEED)
-    assert (result.native_pairs, result.pairs_given) == (0, False)
+def test_a_bare_sequence_folds_under_our_former_hire_weights_and_the_reference_weights_carry_a_warning():
+    result = cgrna.fold("GGGGAAACCCC", model="hire-folding-1", steps=1000, replicas=16, seed=SEED)
+    assert (result.method, result.native_pairs, result.pairs_given) == ("dynamics", 0, False)
     assert any("calibrated by cgrna" in note for note in result.notes)
     assert "are a prediction" in str(result)
     assert "tertiary" not in str(result)
@@ -110,8 +110,8 @@ def test_a_bare_sequence_folds_under_our_hire_weights_and_the_reference_weights_
 
 def test_a_prediction_beyond_a_short_hairpin_is_doubted_even_if_the_trajectories_agree():
     def warnings(length, native_fraction):
-        job = SimpleNamespace(model=SimpleNamespace(molecule="N" * length))
+        job = SimpleNamespace(model=SimpleNamespace(molecule="N" * length), settings=SimpleNamespace(method="dynamics"))
         return " ".join(fold._warnings(job, ["a pair"], native_fraction, folded=32))
 
-    assert "often wrong" in warnings(20, None)
+    assert "wrong pairs" in warnings(20, None)
     assert warnings(14, None) == warnings(20, 1.0) == ""

@@ -57,6 +57,7 @@ def planned(settings: FoldSettings, model: Model) -> FoldSettings:
     return settings.changed(
         steps=steps,
         cycle_steps=cycle,
+        pairs_guessed=molecule.is_bare,
         candidates=[brackets[n] for n in owners],
         shape_notes=profile.notes if profile else [],
     )
@@ -82,7 +83,7 @@ def search_of(job: Job[FoldSettings]) -> Search:
     owners = [distinct.index(each) for each in settings.candidates]
     hot = model.force_field.annealing_K or USUAL_HOT
     unrestrained = replace(model, terms={name: term for name, term in model.terms.items() if name != "pair_restraints"})
-    schedule = Schedule(settings.cycle_steps, settings.frame_interval, hot, stages, owners, molecule.is_bare)
+    schedule = Schedule(settings.cycle_steps, settings.frame_interval, hot, stages, owners, settings.pairs_guessed)
     return Search(unrestrained.with_terms(terms), schedule)
 
 

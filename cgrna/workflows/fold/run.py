@@ -235,7 +235,7 @@ def continue_fold(job: Job[FoldSettings]) -> FoldResult:
         agreement_needed=needed,
         pairs_given=not model.pairs_freely
         or job.folder.record["restrain_pairs"]
-        or (is_ranked and not model.molecule.is_bare),
+        or (is_ranked and not settings.pairs_guessed),
         predicts_contacts=model.pairs_freely,
         rollbacks=int(end["rollbacks"]),
         method=settings.method,

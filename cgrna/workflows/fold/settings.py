@@ -35,6 +35,7 @@ class FoldSettings(ReplicaSettings, SoluteOptions, AllAtom, ShapeData):
     shape: File | None = option(default=None, help="SHAPE data, which guide the choice of pairs for a bare sequence.")
     cycle_steps: int = derived()
     candidates: list[str] = derived()  # the dot-bracket that each replica holds in annealing
+    pairs_guessed: bool = derived(default=False)
     shape_notes: list[str] = derived()
     most_steps: int = derived()  # the length at which a run without `steps` gives up
     confinement: float = derived(key="confinement_A")
