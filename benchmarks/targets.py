@@ -19,7 +19,7 @@ from cgrna.compiler.layout import LANES
 from cgrna.conditions import STANDARD
 from cgrna.engine.ensemble import Ensemble
 from cgrna.engine.starts import input_start
-from cgrna.workflows.fold.prediction import fold_energy
+from cgrna.sampling.annealing import fold_energy
 
 PEERS = "SimRNA", "IsRNA1", "RNAJP"
 

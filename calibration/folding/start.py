@@ -18,7 +18,7 @@ from cgrna.compiler.interpreter import evaluate_rows
 from cgrna.compiler.kernel import read_vector
 from cgrna.energy.backbone import HARMONICS
 from cgrna.energy.forcefield import force_field_from, read_force_field
-from cgrna.energy.site_frames import SITES, SWAPPED, Site, placement, site_frames, site_kinds
+from cgrna.energy.site_frames import MEASURES, SITES, SWAPPED, Site, placement, site_frames, site_kinds
 from cgrna.energy.site_wells import REFERENCE_TEMPERATURE
 from cgrna.energy.stacked_pairs import OTHER_WAY, Doublet, step_distances
 from cgrna.structure.nucleotide import Nucleotide
@@ -52,11 +52,11 @@ def _measures(along: float, across: float, apart: float, flip: float, twist: flo
 
 
 CLUSTERINGS = {
-    "pairing": Clustering(8, _measures(1.1, 1.3, 0.8, 0.5, 0.4), _measures(1.6, 1.7, 1.0, 0.5, 0.6), 2.8),
+    "pairing": Clustering(6, _measures(1.1, 1.3, 0.8, 0.5, 0.4), _measures(1.6, 1.7, 1.0, 0.5, 0.6), 2.8),
     "contacts": Clustering(4, _measures(1.9, 1.5, 1.2, 0.7, 1.0), _measures(2.2, 1.7, 1.4, 0.6, 1.0), 1.2),
     "stacking": Clustering(4, _measures(1.3, 1.2, 1.0, 0.45, 0.45), _measures(2.1, 1.7, 1.3, 0.5, 0.7), 1.0),
 }
-CANONICAL_DEPTHS, STACK_DEPTH = {"A U": 4.6, "C G": 5.6, "G U": 4.0}, 2.2
+CANONICAL_DEPTHS, STACK_DEPTH, COAXIAL_DEPTH = {"A U": 4.6, "C G": 5.6, "G U": 4.0}, 2.2, 1.2
 
 Samples = dict[str, list[tuple[np.ndarray, float]]]  # values and their weights
 
@@ -218,6 +218,11 @@ def _all_wells(library: list[tuple[Topology, float]]) -> dict[str, dict[str, lis
                 found[term][key] = wells
             if term == "stacking" and "S" not in key:
                 wells[0]["depth"] = STACK_DEPTH
+    for key, [step, *_] in found["stacking"].items():  # two helices stack coaxially as two neighbours do
+        if "S" not in key:
+            order = range(MEASURES) if key[0] <= key[2] else SWAPPED
+            coaxial = {name: [step[name][n] for n in order] for name in ("centre", "widths")}
+            found["pairing"][" ".join(sorted(key.split()))].append({"depth": COAXIAL_DEPTH} | coaxial)
     return found
 
 

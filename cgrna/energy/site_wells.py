@@ -140,7 +140,7 @@ def _applied(
 ) -> PairInteractions:
     by_well, by_hump = (ByKind(site_kinds(topology), table) for table in tables)
     term = oriented_wells.among(
-        sites, cutoff=cutoff, excluded=_steps_along(topology, sites), slow=True,
+        sites, cutoff=cutoff, excluded=_steps_along(topology, sites),
         wells=by_well, humps=by_hump if by_hump.table.size else (), farthest=cutoff, **numbers,
     )  # fmt: skip
     return replace(term, frames=site_frames(topology), skin=2.5)
@@ -160,7 +160,7 @@ class WellPairing(BasePairing):
 
 
 def pairing_wells(topology: Topology, cutoff: float, vanishing_temperature: float, wells: Wells) -> PairInteractions:
-    """Between the edges of any two bases that are not neighbours."""
+    """Between any two bases that are not neighbours: edge to edge, or stacked as where two helices meet."""
 
     def applied(wells: Wells, vanishing: float) -> PairInteractions:
         return _applied(
@@ -179,7 +179,10 @@ def contacts(
 ) -> PairInteractions:
     """Between nucleotides that are not neighbours: stacks, minor-groove contacts and bonds to phosphates."""
     sites, tables = site_frames(topology).rows[:, 0], _tables(wells, humps, False)
-    return _applied(topology, sites, tables, cutoff, nearest=nearest, vanishing_temperature=vanishing_temperature)
+    numbers = {"nearest": nearest, "vanishing_temperature": vanishing_temperature}
+    return _applied(
+        topology, sites, tables, cutoff, slow=True, **numbers
+    )  # the deeper wells would heat a chain if slow
 
 
 def neighbour_wells(

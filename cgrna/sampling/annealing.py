@@ -1,6 +1,7 @@
 """A search over the arrangements of given helices: each replica is heated and cooled again and again, with them held.
 
-Heat loosens loops and contacts, so every cycle ends in a fold of its own. This samples no ensemble.
+Heat loosens loops and contacts. Each cycle is milder than the last, so that it keeps more of what was found, and before
+it the folds of higher energy give way to copies of the lower. This samples no ensemble.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import numpy as np
 
 from cgrna.compiler.geometry import Vector
 from cgrna.compiler.graph import Number, Scalar, maximum, minimum, where
+from cgrna.energy.bonded import harmonic_angle, harmonic_bond
 from cgrna.energy.forcefield import Dynamics
 from cgrna.energy.restraints import PAIR_SLACK, PAIR_STIFFNESS, distance_restraint, staged_distances
 from cgrna.energy.term import TupleInteractions, per_replica, tuple_term
@@ -23,8 +25,10 @@ from cgrna.structure.molecule import BasePair
 from cgrna.topology.beads import Topology
 
 BUILDING = 0.25  # of the first cycle, in which the stems close one after another
-HOT_UNTIL, COLD_FROM = 0.1, 0.8  # of each cycle
-COOLING_FROM = 0.6  # of the way from the cold to the hot temperature; above this nothing sticks
+COLD_FROM = 0.8  # of each cycle
+FIRST_HEAT, LAST_HEAT = 0.6, 0.3  # of the way from the cold to the hot temperature, at which the cycles start to cool
+RIVALS, SURVIVING = 16, 0.5  # so many replicas in a row compete, and this fraction of them goes on
+LOOKS = 8  # at the energy, before they do
 
 Stems = Sequence[Sequence[BasePair]]
 
@@ -54,13 +58,14 @@ class Schedule:
     """`candidates` are those of the replicas in turn. If they are only `guessed`, they are let go in the cold."""
 
     cycle: int
+    cycles: int
     frame_interval: int
     hot: float
     stages: float
     candidates: Sequence[int]
     guessed: bool
 
-    def cycle_of(self, steps: np.ndarray) -> np.ndarray:
+    def cycle_of(self, steps: Any) -> Any:
         return (steps - 1) // self.cycle
 
     def phase(self, steps: Any) -> Any:
@@ -70,26 +75,65 @@ class Schedule:
     def is_cold(self, steps: Any) -> Any:
         return self.phase(steps) > COLD_FROM
 
+    def heat(self, step: int) -> float:
+        """From 0, for the temperature that was asked for, to 1."""
+        if step <= BUILDING * self.cycle:
+            return 1.0
+        highest = np.interp(self.cycle_of(step), [0, max(1, self.cycles - 1)], [FIRST_HEAT, LAST_HEAT])
+        return float(np.interp(self.phase(step), [0.1 + BUILDING * (step < self.cycle), COLD_FROM], [highest, 0]))
+
+
+def fold_energy(block: Block) -> np.ndarray:
+    """Without bonds and angles, which add more thermal noise than they tell of a fold."""
+    telling = (term for term in block.model.terms.values() if term.term not in (harmonic_bond, harmonic_angle))
+    return block.totals(tuple(telling)).sum(axis=0)
+
+
+def successors(energies: np.ndarray, replicas: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    """The lane whose fold each lane goes on from. Only rivals that hold the same candidate compete."""
+    _, first, own = np.unique(replicas, return_index=True, return_inverse=True)  # spare lanes repeat a replica
+    sources, groups = first.copy(), np.column_stack([replicas // RIVALS, candidates])[first]
+    for group in np.unique(groups, axis=0):
+        members = np.flatnonzero((groups == group).all(axis=1))
+        by_energy = members[np.argsort(energies[first[members]], kind="stable")]
+        sources[by_energy] = first[np.resize(by_energy[: math.ceil(SURVIVING * len(members))], len(members))]
+    return sources[own]
+
 
 class Annealing(Langevin):
-    """Its chunks are those of `chunk_ends`, so their count tells the step."""
+    """Its chunks are those of `chunk_ends`, and each counts as `LOOKS`, so their count tells the step."""
 
     def __init__(
         self, block: Block, dynamics: Dynamics, seed: int, replicas: Sequence[int], schedule: Schedule
     ) -> None:
         super().__init__(block, dynamics, seed, replicas)
         self._schedule, self._cold = schedule, block.arrays["temperature"].copy()
+        self._candidates = np.take(schedule.candidates, replicas)
         if "candidate" in block.arrays:
-            block.arrays["candidate"][:] = np.take(schedule.candidates, replicas, mode="wrap")
+            block.arrays["candidate"][:] = self._candidates
+
+    def _set_conditions(self, step: int) -> None:
+        schedule, arrays = self._schedule, self.block.arrays
+        arrays["temperature"][:] = self._cold + schedule.heat(step) * np.maximum(0, schedule.hot - self._cold)
+        if "progress" in arrays:
+            is_free = schedule.guessed and schedule.is_cold(step)
+            arrays["progress"][:] = 0 if is_free else schedule.stages * min(1, step / (BUILDING * schedule.cycle))
+
+    def _select(self, steps: int) -> None:
+        energies = np.zeros(len(self.replicas))
+        for part in np.diff(np.linspace(0, steps, LOOKS + 1).astype(int)).tolist():
+            super().advance(part)
+            energies += fold_energy(self.block)
+        self.block.positions[:] = self.block.positions[successors(energies, np.array(self.replicas), self._candidates)]
 
     def advance(self, steps: int) -> None:
-        schedule, arrays = self._schedule, self.block.arrays
-        frames, chunks = divmod(self.chunks, math.ceil(schedule.frame_interval / LONGEST_CHUNK))
-        end = frames * schedule.frame_interval + chunks * LONGEST_CHUNK + steps
-        phase = schedule.phase(end)
-        heat = 1 if phase <= HOT_UNTIL else np.interp(phase, [HOT_UNTIL, COLD_FROM], [COOLING_FROM, 0])
-        arrays["temperature"][:] = self._cold + heat * np.maximum(0, schedule.hot - self._cold)
-        if "progress" in arrays:
-            is_free = schedule.guessed and schedule.is_cold(end)
-            arrays["progress"][:] = 0 if is_free else schedule.stages * min(1, end / (BUILDING * schedule.cycle))
-        super().advance(steps)
+        schedule, done = self._schedule, self.chunks // LOOKS
+        frames, chunks = divmod(done, math.ceil(schedule.frame_interval / LONGEST_CHUNK))
+        start = frames * schedule.frame_interval + chunks * LONGEST_CHUNK
+        if start and start % schedule.cycle < steps and not schedule.is_cold(start + steps):
+            self._set_conditions(start - start % schedule.cycle)
+            self._select(steps)
+        else:
+            self._set_conditions(start + steps)
+            super().advance(steps)
+        self.chunks = LOOKS * (done + 1)

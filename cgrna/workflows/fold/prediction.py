@@ -10,9 +10,7 @@ import numpy as np
 
 from cgrna.analysis.ranking import ranked
 from cgrna.analysis.trajectory.clusters import centroid, mutual_rmsd
-from cgrna.energy.bonded import harmonic_angle, harmonic_bond
 from cgrna.energy.model import Model
-from cgrna.engine.block import Block
 from cgrna.engine.native_pairs import PossiblePairs
 from cgrna.errors import InputError
 from cgrna.sampling.annealing import Annealing, Schedule, stem_restraints
@@ -53,10 +51,11 @@ def planned(settings: FoldSettings, model: Model) -> FoldSettings:
     owners, steps = dealt(list(shares.values()), settings.replicas), settings.steps or CYCLES * CYCLE
     brackets = [dot_bracket(replace(molecule, pairs=tuple(sorted(pairs)))) for pairs in shares]
     settings.ignored.extend(profile.warnings if profile else ())
-    cycle = steps // max(1, round(steps / CYCLE))
+    cycles = max(1, round(steps / CYCLE))
     return settings.changed(
         steps=steps,
-        cycle_steps=cycle,
+        cycles=cycles,
+        cycle_steps=steps // cycles,
         pairs_guessed=molecule.is_bare,
         candidates=[brackets[n] for n in owners],
         shape_notes=profile.notes if profile else [],
@@ -83,14 +82,10 @@ def search_of(job: Job[FoldSettings]) -> Search:
     owners = [distinct.index(each) for each in settings.candidates]
     hot = model.force_field.annealing_K or USUAL_HOT
     unrestrained = replace(model, terms={name: term for name, term in model.terms.items() if name != "pair_restraints"})
-    schedule = Schedule(settings.cycle_steps, settings.frame_interval, hot, stages, owners, settings.pairs_guessed)
+    schedule = Schedule(
+        settings.cycle_steps, settings.cycles, settings.frame_interval, hot, stages, owners, settings.pairs_guessed
+    )
     return Search(unrestrained.with_terms(terms), schedule)
-
-
-def fold_energy(block: Block) -> np.ndarray:
-    """Without bonds and angles, which add more thermal noise than they tell of a fold."""
-    telling = (term for term in block.model.terms.values() if term.term not in (harmonic_bond, harmonic_angle))
-    return block.totals(tuple(telling)).sum(axis=0)
 
 
 @dataclass(frozen=True)

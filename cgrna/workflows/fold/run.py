@@ -27,6 +27,7 @@ from cgrna.report.content import write_csv
 from cgrna.report.figures import Plots, time_series
 from cgrna.report.pair_plots import pair_figure
 from cgrna.report.scene import Layer, Scene
+from cgrna.sampling.annealing import fold_energy
 from cgrna.sampling.basin_hopping import BasinHopping
 from cgrna.structure.molecule import BasePair, Molecule
 from cgrna.structure.secondary import dot_bracket
@@ -47,6 +48,7 @@ from cgrna.workflows.fold.settings import FoldSettings
 STARTS = {"extended": extended_start, "input": input_start}
 METHODS = {"dynamics": Langevin, "basin-hopping": lambda block, _, seed, replicas: BasinHopping(block, seed, replicas)}
 FILM_FRAMES = 60  # of the trajectory that plays in the report
+SETTLING = 0.2, 300  # the force that is left in kcal/mol/Å, and the most iterations
 LONGEST_RELIABLE = 14  # nucleotides; of hairpins with 20 to 34, half were folded wrongly from their sequences
 _LABELS = {"pair_fraction": "fraction of pairs", "rmsd_A": "RMSD (Å)", "rg_A": "radius of gyration (Å)"}
 
@@ -108,6 +110,8 @@ def _best_frame(
 def _relaxed(job: Job[FoldSettings], choices: list[Choice]) -> list[np.ndarray]:
     """Laid on the input, or else on the first."""
     relaxed = [relieve_strain(job.model, each.positions, job.settings.conditions) for each in choices]
+    if job.settings.method == "annealing":  # its wells are wide, so a frame's bases lie well off their bottoms
+        relaxed = [relieve_strain(job.model, each, job.settings.conditions, *SETTLING) for each in relaxed]
     if (native := job.model.topology.native) is not None:
         return [superpose(each, each, native) for each in relaxed]
     first = relaxed[0] - relaxed[0].mean(axis=0)
@@ -174,7 +178,7 @@ def continue_fold(job: Job[FoldSettings]) -> FoldResult:
     def measure(integrator: Langevin) -> Arrays:
         positions = integrator.block.positions[:, : len(topology)]
         measured = {"partners": watched.partners(integrator.block), "rg": radius_of_gyration(topology, positions)}
-        measured |= {"fold_energy": prediction.fold_energy(integrator.block)} if is_ranked else {}
+        measured |= {"fold_energy": fold_energy(integrator.block)} if is_ranked else {}
         return measured | ({} if topology.native is None else {"rmsd": bead_rmsd(topology, positions, topology.native)})
 
     confined = (search.model if search else model).with_terms(confine_strands(topology, settings.confinement))

@@ -33,6 +33,7 @@ class FoldSettings(ReplicaSettings, SoluteOptions, AllAtom, ShapeData):
         tolerated=True,
     )
     shape: File | None = option(default=None, help="SHAPE data, which guide the choice of pairs for a bare sequence.")
+    cycles: int = derived()  # as planned; those that an extension adds are like the last
     cycle_steps: int = derived()
     candidates: list[str] = derived()  # the dot-bracket that each replica holds in annealing
     pairs_guessed: bool = derived(default=False)
