@@ -40,9 +40,12 @@ for name, peer_seconds in zip(peers, seconds.T[1:], strict=True):
     ratio = np.median(peer_seconds / seconds[:, 0])
     print(f"  scalar loop, {name}: {np.median(peer_seconds) * 1e6:.0f} µs, {ratio:.1f}x as long")
 
-for name in ("hire", "hire-folding"):
-    for replicas in (1, 16):
-        ensemble = warmed(name, replicas)
-        step = np.median([cpu_timed(lambda ensemble=ensemble: ensemble.advance(1000)) for _ in range(7)]) / 1000
-        nanoseconds = 86400 / step * ensemble.model.force_field.dynamics.timestep_fs / 1e6
-        print(f"{name}, {replicas} replica(s) on one thread: {nanoseconds:,.0f} ns per day each")
+for replicas in (1, 16):
+    both = [warmed(name, replicas) for name in ("hire-folding", "hire-folding-1")]
+    turns = [[cpu_timed(lambda each=each: each.advance(400)) for each in both] for _ in range(9)]
+    step, former = np.median(turns, axis=0) / 400
+    nanoseconds = 86400 / step * both[0].model.force_field.dynamics.timestep_fs / 1e6
+    print(
+        f"hire-folding, {replicas} replica(s) on one thread: {nanoseconds:,.0f} ns per day each; "
+        f"a step costs {step / former:.2f} times one of hire-folding-1"
+    )

@@ -18,8 +18,8 @@ from cgrna.compiler.processor import this_processor
 CASES = {
     "block": ("1rnk.pdb", "tis", 16, 1, 1000),
     "lone": ("1rnk.pdb", "tis", 1, 1, 6000),
-    "hire-block": ("1y26.pdb", "hire-folding", 16, 1, 200),
-    "hire-lone": ("1y26.pdb", "hire-folding", 1, 1, 1000),
+    "hire-block": ("1y26.pdb", "hire-folding-1", 16, 1, 200),
+    "hire-lone": ("1y26.pdb", "hire-folding-1", 1, 1, 1000),
     "large": ("1j5e_16s.pdb.gz", "tis", 1, 1, 200),
     "large-on-two": ("1j5e_16s.pdb.gz", "tis", 1, 2, 200),
 }
@@ -28,7 +28,7 @@ from contextlib import nullcontext as using_threads
 from cgrna.sampling.ensemble import Ensemble
 from cgrna.workflows.request import read_request
 from cgrna.workflows.starts import input_start
-model, conditions = read_request(path, {"model": name}).model, (310.15, 0.15)
+model, conditions = read_request(path, {"model": name.removesuffix("-1")}).model, (310.15, 0.15)
 """
 PRESENT = """
 import cgrna

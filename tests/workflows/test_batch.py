@@ -11,7 +11,7 @@ import cgrna
 from cgrna.runs import control
 from cgrna.runs.folder import RunFolder
 from cgrna.workflows.batch.inputs import read_entries
-from cgrna.workflows.batch.record import FORMAT_1_DEFAULTS
+from cgrna.workflows.batch.record import FORMAT_1_DEFAULTS, BatchRecord
 from cgrna.workflows.batch.run import batch
 from cgrna.workflows.info.settings import InfoSettings
 from cgrna.workflows.registry import BATCH_COMMANDS
@@ -196,6 +196,14 @@ def test_a_batch_of_melts_from_version_0_1_0_goes_on_under_tis(monkeypatch):
     monkeypatch.setattr("cgrna.workflows.melt.run.new_job", begin)
     with pytest.raises(Begun, match=r"^tis$"):
         cgrna.resume("out")
+
+
+@pytest.mark.parametrize(("format_", "weights"), [(1, "hire-folding-1"), (2, "hire-folding")])
+def test_a_batch_goes_on_under_the_weights_that_its_model_had(tmp_path, format_, weights):
+    options = {"model": "hire-folding"}
+    stored = json.loads(BatchRecord.of("run", [], options, None).text()) | {"format": format_}
+    (tmp_path / "batch.json").write_text(json.dumps(stored))
+    assert BatchRecord.of("run", [], options, tmp_path).completed(options)["model"] == weights
 
 
 def test_the_defaults_of_format_1_are_still_values_that_their_options_take():

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cgrna.energy.forcefield import FORMER
 from cgrna.energy.term import Interactions
 from cgrna.errors import InputError
 from cgrna.files import json_text, partial_path
@@ -25,7 +26,7 @@ FORMAT = 2
 
 # Format 1 stored no defaults. These are those of the version that wrote it, and never change.
 _SYSTEM = {"model": "tis", "temperature": "37C", "salt": "150mM", "restrain_pairs": False, "saxs_strength": 1.0}
-_MODEL = _SYSTEM | {"model": ["tis", "hire-folding"], "relax": False, "stability_ps": 0.0}
+_MODEL = _SYSTEM | {"model": ["tis", "hire-folding-1"], "relax": False, "stability_ps": 0.0}
 _FRAMES, _RANGE = {"skip": 0, "stride": 1}, {"q_min": 0.0, "q_max": 0.5, "hydration": True}
 FORMAT_1_DEFAULTS: dict[str, dict[str, Any]] = {
     "info": _SYSTEM,
@@ -34,7 +35,7 @@ FORMAT_1_DEFAULTS: dict[str, dict[str, Any]] = {
     "minimize": {**_MODEL, "space": "torsion", "starts": 1},
     "melt": {**_SYSTEM, "temperature_range": "0C,130C", "tm_error": 1.0, "max_time": "20min", "ladders": 2,
              "bias": True},
-    "refine": {**_MODEL, **_RANGE, "model": "hire-folding", "temperature": "300K", "starts": 256, "cycles": 12,
+    "refine": {**_MODEL, **_RANGE, "model": "hire-folding-1", "temperature": "300K", "starts": 256, "cycles": 12,
                "cycle_steps": 8000, "bias": True, "new_stems": True, "hold_domains": True},
     "metad": {**_SYSTEM, "model": "tis-tertiary", "cv": "qtc", "steps": 2_400_000, "runs": 4, "hold_helices": False,
               "bias_factor": 5.0, "pace": 480},
@@ -112,6 +113,8 @@ class BatchRecord:
             files = named_files(command, options)
             fingerprints |= {name: fingerprint(files[name]) for name in files if fingerprints[name] == options[name]}
             defaults = _filled(command, FORMAT_1_DEFAULTS[command] if stored["format"] == 1 else stored["defaults"])
+            if stored["format"] == 1 and options.get("model") in FORMER:
+                defaults["model"] = FORMER[options["model"]]
             return cls(command, stored["inputs"], options, fingerprints, defaults, stored.get("edition", ""))
         except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{file} is damaged ({error}). Restore it from a copy.") from None
@@ -125,7 +128,9 @@ class BatchRecord:
         return {name: self.defaults[name] for name in sorted(in_force) if self.defaults[name] != present.get(name)}
 
     def completed(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """What each input is run with."""
+        """What each input is run with. A model's name keeps the meaning that it had."""
+        is_renamed = (former := FORMER.get(str(options.get("model")))) and former == self.defaults.get("model")
+        options = {**options, "model": former} if is_renamed else options
         return {**options, **{name: Implied(value) for name, value in self.former_defaults().items()}}
 
     def in_python(self) -> set[str]:
