@@ -32,7 +32,7 @@ from cgrna.units import BOLTZMANN
 CONDITIONS = Conditions(temperature=REFERENCE_TEMPERATURE, salt=0.15)
 HELD, NEAR, MISFOLDED = 0, [1, 2, 3], [4, 5, 6, 7]
 LIFETIMES = [1, 3, 6]  # visits after which each of the NEAR lanes starts again at the structure
-HOT = 450.0
+HOT, WARM = 430.0, 335.0  # K, at which loops melt, and at which they only loosen
 STEM_FORCE = 0.5  # kcal/mol/Å
 CHUNK, SETTLING, FRAMES = 600, 5, 10  # steps, and the chunks before and during sampling
 
@@ -76,7 +76,10 @@ def _state(model: Model, path: Path) -> dict[str, np.ndarray]:
 
 
 def visit(entry: Entry, force_field: ForceField, slopes: Slopes, folder: Path, seed: int) -> Visit:
-    """The misfolded lane of highest energy is melted with its stems held, and cooled. It counts from the next visit."""
+    """The misfolded lane of highest energy is heated with its stems held, and cooled. It counts from the next visit.
+
+    Two times in three it first becomes a copy of the lowest, so that the misfolds get as good as those of a search.
+    """
     model, path = build_model(entry.molecule, force_field), folder / f"{entry.name}.npz"
     state, block = _state(model, path), Block(_restrained(model), Layout(8), CONDITIONS)
     dynamics, probe = Langevin(block, force_field.dynamics, seed, range(8)), slopes.probe(block)
@@ -86,14 +89,16 @@ def visit(entry: Entry, force_field: ForceField, slopes: Slopes, folder: Path, s
     )
     worst = max(MISFOLDED, key=lambda lane: (state["ages"][lane] > 0, state["energies"][lane]))
     melted = [worst] if state["visits"] else MISFOLDED
+    is_copy = state["visits"] % 3 > 0
+    if is_copy:
+        block.positions[worst] = block.positions[min(MISFOLDED, key=lambda lane: state["energies"][lane])]
     block.arrays["tether"][HELD] = BOLTZMANN * REFERENCE_TEMPERATURE / 2 / entry.error**2
     frames, energies = [], []
     for chunk in range(SETTLING + FRAMES):
         block.arrays["pull"][MISFOLDED] = chunk < SETTLING - 1
         block.arrays["pull"][melted] = 1
-        block.arrays["temperature"][melted] = np.interp(
-            chunk, [SETTLING, SETTLING + FRAMES], [HOT, REFERENCE_TEMPERATURE]
-        )
+        heat = [WARM if is_copy else HOT, WARM, REFERENCE_TEMPERATURE]
+        block.arrays["temperature"][melted] = np.interp(chunk, [2, 4, SETTLING + FRAMES - 4], heat)
         dynamics.advance(CHUNK)
         if chunk >= SETTLING:
             frames.append(probe())
@@ -106,6 +111,7 @@ def visit(entry: Entry, force_field: ForceField, slopes: Slopes, folder: Path, s
     measures = {
         "RMSD": bead_rmsd(model.topology, block.positions, native),
         "Rg": radius_of_gyration(model.topology, block.positions) / radius_of_gyration(model.topology, native),
+        "T": dynamics.kinetic_temperatures() / REFERENCE_TEMPERATURE,
         "pairs": NativePairs(model).formed(block).mean(axis=1),
         "energy": (state["energies"] - state["energies"][HELD]) / len(entry.molecule),
     }
