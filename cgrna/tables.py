@@ -13,6 +13,8 @@ from typing import Any, NotRequired, TypeVar, get_args, get_origin, get_type_hin
 from cgrna.errors import InputError
 from cgrna.structure.text import read_text
 
+PUBLISHED = ("tis", "hire")  # these never change, and every other shipped model has the beads of one
+
 Result = TypeVar("Result")
 
 

@@ -31,7 +31,7 @@ WORDS = {
     "credit": "cgrna's own energy, fitted to wwPDB structures, for the beads of HiRE-RNA [@cragnolini2015]",
     "note": "hire-folding has HiRE-RNA's beads with an energy that was calibrated by cgrna, not by its authors.",
     "melting_point": "midpoint",
-    "annealing_K": 450.0,
+    "annealing_K": [285.0, 450.0],
 }
 
 

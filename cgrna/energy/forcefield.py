@@ -93,8 +93,8 @@ class ForceField:
 
     `note` is shown with every result, and `dynamics_warning` with every result of dynamics. `credit` names the model in
     a methods paragraph, and `accuracy` is a sentence on its own error. `melting_errors` are those of a fit.
-    `melting_point` says what Tm of a hairpin the model was calibrated on. A force field for prediction is heated to
-    `annealing_K`. Its `prediction_error` is a model's RMSD per root of its length, and per Å of the folds' spread.
+    `melting_point` says what Tm of a hairpin the model was calibrated on. A force field for prediction is annealed between the
+    two `annealing_K`. Its `prediction_error` is a model's RMSD per root of its length, and per Å of the folds' spread.
     """
 
     format: int
@@ -108,13 +108,15 @@ class ForceField:
     accuracy: str = ""
     melting_point: str = "heat-capacity peak"
     melting_errors: dict[str, MeltingError] = field(default_factory=dict)
-    annealing_K: float = 0.0
+    annealing_K: list[float] = field(default_factory=list)
     prediction_error: list[float] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.mapping.check()
         if self.melting_point not in ("heat-capacity peak", "midpoint"):
             raise InputError('The force field\'s melting_point must be "heat-capacity peak" or "midpoint".')
+        if {len(self.annealing_K), len(self.prediction_error)} - {0, 2}:
+            raise InputError("The force field's annealing_K and prediction_error each need two numbers.")
         check_keys((name for name, table in self.terms.items() if table is False), BUILDERS, "The force field's terms")
 
     def interactions(self, topology: Topology) -> list[Interactions]:

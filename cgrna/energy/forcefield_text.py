@@ -7,8 +7,7 @@ from typing import Any
 import tomlkit
 
 from cgrna.energy.forcefield import read_force_field, without_scores
-
-PUBLISHED = ("tis", "hire")  # these never change, so a file may rest on them
+from cgrna.tables import PUBLISHED
 
 
 def _changes(base: dict[str, Any], tables: dict[str, Any]) -> dict[str, Any]:

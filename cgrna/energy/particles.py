@@ -33,9 +33,10 @@ def _lengthened(term: Any, added: int) -> Any:
     """A term with a value that is never used for each new bead, in the parameters that it has per bead."""
     if isinstance(term, CollectiveInteractions):
         return replace(term, sums=tuple(_lengthened(part, added) for part in term.sums))
-    if not isinstance(term, PairInteractions) or term.listed is not None:
+    if not isinstance(term, PairInteractions):
         return term
-    per_bead = {name: values for name, values in term.columns.items() if not name.startswith("table")}
+    is_per_bead = "kind" if term.listed is not None else ("kind", "parameter")
+    per_bead = {name: values for name, values in term.columns.items() if name.startswith(is_per_bead)}
     return replace(term, columns=term.columns | {name: np.pad(each, (0, added)) for name, each in per_bead.items()})
 
 

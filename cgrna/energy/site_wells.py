@@ -155,8 +155,9 @@ class WellPairing(BasePairing):
     is_free = True
 
     def test(self, term: PairInteractions, tips: np.ndarray) -> PairTest:
-        distances = self.distances[*self.first.columns["kind"][tips].T]
-        return PairTest(self.first, tips, np.full(len(tips), -FORMED_FRACTION), distances)
+        kinds = term.columns["kind"]  # with those of any particles that were added since
+        first = replace(self.first, columns=self.first.columns | {"kind": kinds})
+        return PairTest(first, tips, np.full(len(tips), -FORMED_FRACTION), self.distances[*kinds[tips].T])
 
 
 def pairing_wells(topology: Topology, cutoff: float, vanishing_temperature: float, wells: Wells) -> PairInteractions:
@@ -168,7 +169,7 @@ def pairing_wells(topology: Topology, cutoff: float, vanishing_temperature: floa
         )
 
     firsts: Wells = {key: [listed[0] | {"depth": 1.0}] for key, listed in wells.items() if listed}
-    distances = np.zeros((len(SITES), len(SITES)), object)
+    distances = np.zeros((len(SITES), len(SITES)))
     for key, [well] in firsts.items():
         distances[_two_kinds(key)] = distances[_two_kinds(key)[::-1]] = well["centre"][6]
     return replace(applied(wells, vanishing_temperature), role=WellPairing(applied(firsts, 1e12), distances))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, wraps
+from typing import Any
 
 from cgrna.compiler.derivatives import gradient
 from cgrna.compiler.geometry import dot, squared_norm
@@ -21,6 +22,7 @@ from cgrna.energy.term import (
 )
 
 Summed = TupleInteractions | PairInteractions
+MOST_SHARED = 256
 CLEAR_FORCES = Kernel(1, write_vector("store", "force", read_vector("force") * 0))
 
 
@@ -33,7 +35,24 @@ def row_energy(term: Summed) -> tuple[int, Scalar, Scalar | None]:
     return 2, where(in_range, term.energy, 0), in_range
 
 
-@lru_cache(maxsize=256)
+def _shared(make: Callable[..., Kernel]) -> Callable[..., Kernel]:
+    """Terms with one formula share their kernel, so that a further molecule need not derive it again."""
+    made: dict[Hashable, Kernel] = {}
+
+    @lru_cache(maxsize=256)
+    @wraps(make)
+    def kernel(term: Any, *options: bool) -> Kernel:
+        slots, energy, _ = (0, term.energy, None) if isinstance(term, CollectiveInteractions) else row_energy(term)
+        if (found := made.get(key := (slots, energy.key, is_slow(term), *options))) is None:
+            if len(made) > MOST_SHARED:
+                made.clear()
+            found = made[key] = make(term, *options)
+        return found
+
+    return kernel
+
+
+@_shared
 def energy_kernel(term: Summed | CollectiveInteractions) -> Kernel:
     """Writes the total to "energy". A collective term has one row, and reads sums computed before."""
     if isinstance(term, CollectiveInteractions):
@@ -42,14 +61,14 @@ def energy_kernel(term: Summed | CollectiveInteractions) -> Kernel:
     return Kernel(slots, {Place("sum", "energy"): energy}, in_range)
 
 
-@lru_cache(maxsize=256)
+@_shared
 def row_kernel(term: Summed) -> Kernel:
     """Writes the energy of each row to "energy"."""
     slots, energy, _ = row_energy(term)
     return Kernel(slots, {Place("row", "energy"): energy})
 
 
-@lru_cache(maxsize=256)
+@_shared
 def force_kernel(term: Summed, with_energy: bool = False) -> Kernel:
     """Adds the forces of a term to "force". `with_energy` writes the total to "energy" in the same pass."""
     slots, energy, in_range = row_energy(term)

@@ -17,7 +17,7 @@ from cgrna.structure.molecule import FivePrime, Molecule
 from cgrna.structure.nucleotide import Nucleotide
 from cgrna.structure.residue import Residue
 from cgrna.structure.strands import assemble_strands
-from cgrna.tables import call_with_table, read_toml, shipped_files
+from cgrna.tables import PUBLISHED, call_with_table, read_toml, shipped_files
 from cgrna.topology.beads import Topology
 from cgrna.topology.coordinates import helical_strands
 from cgrna.topology.mapping import PHOSPHATE, Mapping
@@ -38,12 +38,7 @@ def atoms_or_beads(name: str, residues: list[Residue], chain: str | None, five_p
 
 
 def _shipped_mappings() -> dict[str, Mapping]:
-    files = {model: read_toml(path) for model, path in shipped_files().items()}
-    return {
-        model: call_with_table(Mapping, tables["mapping"], model)
-        for model, tables in files.items()
-        if "mapping" in tables and "extends" not in tables
-    }
+    return {model: call_with_table(Mapping, read_toml(shipped_files()[model])["mapping"], model) for model in PUBLISHED}
 
 
 def _strands(residues: list[Residue], mapping: Mapping) -> list[list[Residue]]:

@@ -22,7 +22,7 @@ from cgrna.workflows.common.shape_data import read_profile
 from cgrna.workflows.fold.settings import FoldSettings
 
 CYCLE, CYCLES = 40_000, 6  # steps in a cycle, and the usual number of them
-USUAL_HOT = 450.0  # K, for a force field that names no temperature
+USUAL_RANGE = [300.0, 450.0]  # K, for a force field that names none
 
 
 def usual_method(settings: FoldSettings, model: Model) -> str:
@@ -51,6 +51,8 @@ def planned(settings: FoldSettings, model: Model) -> FoldSettings:
     owners, steps = dealt(list(shares.values()), settings.replicas), settings.steps or CYCLES * CYCLE
     brackets = [dot_bracket(replace(molecule, pairs=tuple(sorted(pairs)))) for pairs in shares]
     settings.ignored.extend(profile.warnings if profile else ())
+    if "temperature" not in settings.given:
+        settings = settings.changed(temperature=(model.force_field.annealing_K or USUAL_RANGE)[0])
     cycles = max(1, round(steps / CYCLE))
     return settings.changed(
         steps=steps,
@@ -80,7 +82,7 @@ def search_of(job: Job[FoldSettings]) -> Search:
         model.topology, [stems_of(molecule, canonical_pairs_from(each, molecule)) for each in distinct]
     )
     owners = [distinct.index(each) for each in settings.candidates]
-    hot = model.force_field.annealing_K or USUAL_HOT
+    _, hot = model.force_field.annealing_K or USUAL_RANGE
     unrestrained = replace(model, terms={name: term for name, term in model.terms.items() if name != "pair_restraints"})
     schedule = Schedule(
         settings.cycle_steps, settings.cycles, settings.frame_interval, hot, stages, owners, settings.pairs_guessed
