@@ -15,8 +15,10 @@ from cgrna.analysis.trajectory.clusters import mutual_rmsd
 
 MOST_MODELS = 5
 MOST_FOLDS = 400  # those of lowest energy
-DISTINCT = 2.5  # Å
-ENERGY_NOISE = 0.6  # kcal/mol, times the root of the number of nucleotides
+DISTINCT = 3.0  # Å
+ENERGY_NOISE = (
+    2.0  # kcal/mol, of the force field more than of the sampling, times the root of the number of nucleotides
+)
 FAR = 8.0  # Å; beyond this it hardly matters how far off a model is
 
 

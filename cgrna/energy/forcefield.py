@@ -93,8 +93,9 @@ class ForceField:
 
     `note` is shown with every result, and `dynamics_warning` with every result of dynamics. `credit` names the model in
     a methods paragraph, and `accuracy` is a sentence on its own error. `melting_errors` are those of a fit.
-    `melting_point` says what Tm of a hairpin the model was calibrated on. A force field for prediction is annealed between the
-    two `annealing_K`. Its `prediction_error` is a model's RMSD per root of its length, and per Å of the folds' spread.
+    `melting_point` says what Tm of a hairpin the model was calibrated on. A force field for prediction is annealed
+    between the two `annealing_K`. Its `prediction_error` is a model's RMSD per root of its length, and per Å of the
+    folds' spread.
     """
 
     format: int

@@ -27,7 +27,7 @@ from cgrna.topology.beads import Topology
 BUILDING = 0.25  # of the first cycle, in which the stems close one after another
 COLD_FROM = 0.75  # of each cycle
 FIRST_HEAT, LAST_HEAT = 0.28, 0.18  # of the way from the cold to the hot temperature, at which the cycles start to cool
-RIVALS, SURVIVING = 16, 0.5  # so many replicas in a row compete, and this fraction of them goes on
+RIVALS, SURVIVING = 8, 0.5  # so many replicas in a row compete, and this fraction of them goes on
 LOOKS = 8  # at the energy, before they do
 
 Stems = Sequence[Sequence[BasePair]]

@@ -9,6 +9,7 @@ import cgrna
 from cgrna.analysis.ranking import ranked
 from cgrna.engine.native_pairs import PossiblePairs
 from cgrna.sampling import candidate_pairs
+from cgrna.sampling.annealing import successors
 from cgrna.structure.secondary import canonical_pairs_from
 from cgrna.workflows.fold import prediction
 from tests.molecules import HAIRPIN, hire_model
@@ -74,6 +75,13 @@ def test_replicas_are_dealt_in_proportion():
     assert np.bincount(candidate_pairs.dealt([0.5, 0.375, 0.125], 32)).tolist() == [16, 12, 4]
 
 
+def test_rivals_with_one_candidate_go_on_from_their_lower_half():
+    replicas = np.resize(np.arange(12), 16)  # the last four lanes only fill the block
+    candidates, energies = np.array([0, 0, 0, 0, 1, 1, 1, 2, 0, 0, 0, 0]), -np.arange(12.0)
+    found = successors(energies[replicas], replicas, candidates[replicas])
+    assert found.tolist() == [2, 3, 2, 3, 6, 5, 6, 7, 10, 11, 10, 11, 2, 3, 2, 3]
+
+
 def test_a_common_fold_outranks_a_rare_one_unless_that_lies_far_lower():
     random = np.random.default_rng(0)
     shapes, which = random.normal(0, 10, (3, 40, 3)), np.repeat([0, 1, 2], [20, 8, 2])
@@ -81,7 +89,7 @@ def test_a_common_fold_outranks_a_rare_one_unless_that_lies_far_lower():
     even = ranked(folds, np.zeros(30), 25)
     assert which[even.folds].tolist() == [0, 1, 2]
     assert even.shares == pytest.approx([20 / 30, 8 / 30, 2 / 30])
-    assert which[ranked(folds, -30.0 * (which == 2), 25).folds[0]] == 2
+    assert which[ranked(folds, -60.0 * (which == 2), 25).folds[0]] == 2
 
 
 @pytest.mark.parametrize(

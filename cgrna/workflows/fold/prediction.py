@@ -21,7 +21,8 @@ from cgrna.workflows.common.job import Job
 from cgrna.workflows.common.shape_data import read_profile
 from cgrna.workflows.fold.settings import FoldSettings
 
-CYCLE, CYCLES = 40_000, 6  # steps in a cycle, and the usual number of them
+CYCLE = 20_000  # steps
+NUCLEOTIDES_PER_CYCLE, FEWEST_CYCLES, MOST_CYCLES = 12, 4, 8
 USUAL_RANGE = [300.0, 450.0]  # K, for a force field that names none
 
 
@@ -48,7 +49,8 @@ def planned(settings: FoldSettings, model: Model) -> FoldSettings:
     shares = {frozenset(molecule.canonical_pairs): 1.0}
     if molecule.is_bare:
         shares = candidate_pairs(molecule, PossiblePairs(model).pairs, profile.values() if profile else None)
-    owners, steps = dealt(list(shares.values()), settings.replicas), settings.steps or CYCLES * CYCLE
+    usual = min(max(round(len(molecule) / NUCLEOTIDES_PER_CYCLE), FEWEST_CYCLES), MOST_CYCLES)
+    owners, steps = dealt(list(shares.values()), settings.replicas), settings.steps or usual * CYCLE
     brackets = [dot_bracket(replace(molecule, pairs=tuple(sorted(pairs)))) for pairs in shares]
     settings.ignored.extend(profile.warnings if profile else ())
     if "temperature" not in settings.given:
