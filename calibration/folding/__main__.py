@@ -1,6 +1,6 @@
 """Fit hire-folding: `python -m calibration.folding FOLDER [--from FILE]`. Give the same folder again to go on.
 
-It takes about two hours on two cores. With --from, the rounds begin at the numbers of a force field that an earlier fit
+It takes about an hour on two cores. With --from, the rounds begin at the numbers of a force field that an earlier fit
 made, and are still pulled toward the same start.
 """
 
@@ -20,8 +20,8 @@ from cgrna.energy.forcefield import read_force_field
 from cgrna.energy.forcefield_text import force_field_text
 from cgrna.tables import shipped_folder
 
-RATES = [0.7] * 35 + [0.35] * 15
-AVERAGED = 10  # last rounds
+RATES = [0.6] * 50 + [0.35] * 17
+AVERAGED = 13  # last rounds
 HEADING = """HiRE-RNA's beads, with an energy that was fitted to known structures by maximum likelihood.
 
 The beads and the form of the electrostatics are HiRE's. Every other number is cgrna's own, and not its authors'.
