@@ -163,6 +163,14 @@ class _Loop(VectorWriter):
             case "column":
                 first = self.address(self.arrays[place.name], self.float, "%row")
                 return self.pick(self.load(first, self.float, self.rows), self.float, self.rows, per_row)
+            case "table" if self.layout.replicas == 1 and place.slot >= 4:
+                start = place.axis - place.axis % 4  # four numbers at once, as for a bead; tables are padded
+                starts = self.table_entries(place)
+                return self.transpose(
+                    (place.name, start),
+                    lambda: [self.address(each, self.float, start) for each in starts],
+                    place.axis % 4,
+                )
             case "bead" | "table":
                 starts = self.table_entries(place) if place.kind == "table" else self.bead_entries(place)
                 addresses = [self.address(start, self.float, place.axis) for start in starts]
