@@ -54,7 +54,7 @@ def ship(fitted: Path) -> None:
     words = {
         "note": "tis-fitted is cgrna's own fit of the TIS model to measured melting, and not a published model.",
         "credit": "cgrna's own extension of the three-interaction-site model [@denesyuk2013], fitted to melting data",
-        "accuracy": "The model was fitted to small duplexes and hairpins, and opens the one pseudoknot tried too early.",
+        "accuracy": "The model was fitted to duplexes and hairpins, and opens the one pseudoknot tried too early.",
     }
     (shipped_folder() / "tis-fitted.toml").write_text(
         force_field_text(read_force_field(fitted) | words, HEADING), encoding="utf-8"
