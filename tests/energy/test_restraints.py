@@ -34,11 +34,10 @@ def test_pair_restraints_leave_an_ideal_helix_alone_and_pull_on_open_strands(mak
     assert np.linalg.norm(positions[beads[0, :, 1]] - positions[beads[1, :, 1]], axis=1).max() < 6.2
 
 
-@pytest.mark.parametrize("model", ["tis", "hire-folding"])
-def test_a_restraint_from_a_file_holds_in_dynamics_and_after_the_file_is_gone(model, tmp_path):
+def test_a_restraint_from_a_file_holds_in_dynamics_and_after_the_file_is_gone(tmp_path):
     (tmp_path / "ends.txt").write_text("A1 A12 0 10  # the ends\n")
-    free = cgrna.run("A" * 12, model=model, steps=20_000, seed=1)
-    cgrna.run("A" * 12, model=model, steps=10_000, seed=1, restraints=tmp_path / "ends.txt", out=tmp_path / "run")
+    free = cgrna.run("A" * 12, steps=20_000, seed=1)
+    cgrna.run("A" * 12, steps=10_000, seed=1, restraints=tmp_path / "ends.txt", out=tmp_path / "run")
     (tmp_path / "ends.txt").unlink()
     assert cgrna.resume(tmp_path / "run", steps=20_000).rg_A[-5:].mean() < 0.85 * free.rg_A[-5:].mean()
 

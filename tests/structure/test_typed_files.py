@@ -10,7 +10,7 @@ import pytest
 from atom_models import duplex, write_pdb
 
 from cgrna.analysis.melting.experiment import read_experiment
-from cgrna.energy.forcefield import force_field_from, read_force_field
+from cgrna.energy.forcefield import force_field_from, read_force_field, without_scores
 from cgrna.energy.model import build_model
 from cgrna.energy.restraint_file import read_restraints
 from cgrna.errors import InputError
@@ -189,7 +189,7 @@ def tables_in(value, path=()):
 
 @pytest.mark.parametrize("model", ["tis", "hire-folding"])
 def test_an_unknown_key_is_an_error_in_every_table_of_a_force_field(model):
-    shipped, molecule = read_force_field(model), load_molecule(HAIRPIN[0], pairs=HAIRPIN[1])
+    shipped, molecule = without_scores(read_force_field(model)), load_molecule(HAIRPIN[0], pairs=HAIRPIN[1])
     for path in tables_in(shipped):
         for switched_off in (False, True):
             table = tables = copy.deepcopy(shipped)

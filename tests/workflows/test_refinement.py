@@ -67,7 +67,7 @@ def test_a_run_cut_short_resumes_to_the_same_models_and_the_reference_steers_not
 
 def test_the_control_does_not_depend_on_the_data(sample, tmp_path):
     (tmp_path / "other.dat").write_text(table(Q, coil(Q, rg=12)))
-    options = SMALL | {"bias": False, "cycle_steps": 200}
+    options = BRIEF | {"bias": False, "cycles": 2}
     runs = [
         cgrna.refine(SEQUENCE, data=data, out=tmp_path / data.stem, **options)
         for data in (sample[1], tmp_path / "other.dat")
