@@ -54,7 +54,7 @@ def torsion_map(a: Vector, b: Vector, c: Vector, d: Vector, e: Vector, **factors
 
 
 def coupled_torsions(topology: Topology, beads: str, factors: list[list[float]]) -> TupleInteractions:
-    """For "R4 P+ R4+ P++ R4++" these are the eta and theta of Duarte and Pyle, J. Mol. Biol. 284, 1465 (1998)."""
+    """For "R4 P+ R4+ P++ R4++" these are the pseudo-torsions eta and theta."""
     if [len(row) for row in factors] != [HARMONICS] * HARMONICS or len(beads.split()) != 5:
         raise InputError(f"The force field's coupled torsions need five beads, and {HARMONICS} by {HARMONICS} factors.")
     rows = topology.find_all(beads)

@@ -14,12 +14,10 @@ from cgrna.structure.molecule import BasePair, Molecule
 
 MOST_CANDIDATES, STEMS_TRIED = 8, 50
 WINDOW = 4.0  # kcal/mol above the best
-KNOT_COST = (
-    8.0  # kcal/mol; about that of an H-type pseudoknot's loops (Cao and Chen, Nucleic Acids Res. 34, 2634, 2006)
-)
+KNOT_COST = 8.0  # kcal/mol for the loops of a pseudoknot; ours, and rough
 LEAST_DIFFERENT = 0.25  # of the pairs of two candidates; smaller changes happen in the dynamics
 SHARING = 2.0  # kcal/mol; a candidate that is this much worse gets 1/e of the replicas
-SHAPE_SLOPE, SHAPE_INTERCEPT = 1.8, -0.6  # kcal/mol (Hajdin et al., PNAS 110, 5498, 2013)
+SHAPE_SLOPE, SHAPE_INTERCEPT = 1.8, -0.6  # kcal/mol for each stack, as in Deigan's method with ViennaRNA's defaults
 SEED, GUESSES = 0, 200  # a sequence always gives the same candidates
 
 Pairs = frozenset[BasePair]

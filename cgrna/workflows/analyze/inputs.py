@@ -45,7 +45,7 @@ from cgrna.workflows.common.settings import JobSettings
 from cgrna.workflows.fold.settings import FoldSettings
 from cgrna.workflows.metad.settings import MetadSettings
 
-_NO_ENSEMBLE = "These frames are minima from basin hopping. Their averages are not those of any temperature."
+_NO_ENSEMBLE = "These frames are from a search, by basin hopping or annealing. Their averages fit no temperature."
 _BIASED = "These frames were sampled under the bias of `cgrna metad`, so their plain averages are of no ensemble."
 _REWEIGHTED = (
     "The frames are reweighted to remove the bias of `cgrna metad`, and its early frames are left out. "
@@ -189,8 +189,8 @@ def _bead_frames(folder: RunFolder, order: np.ndarray, steps: np.ndarray) -> Ite
 def _warnings_on_ensemble(folder: RunFolder) -> list[str]:
     if folder.command == "metad":
         return [_BIASED]
-    is_hopping = folder.command == "fold" and folder.settings(FoldSettings).method == "basin-hopping"
-    return [_NO_ENSEMBLE] if is_hopping else []
+    is_search = folder.command == "fold" and folder.settings(FoldSettings).method != "dynamics"
+    return [_NO_ENSEMBLE] if is_search else []
 
 
 def _open_run(path: Path, reference: Path | None) -> FrameSource:

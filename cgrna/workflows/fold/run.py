@@ -163,6 +163,10 @@ def _notes(job: Job[FoldSettings]) -> list[str]:
     notes = [*job.model.topology.notes, *(job.settings.shape_notes or ())]
     if job.settings.method == "dynamics":
         notes.append("Folding times are those of the model at low friction, and far shorter than times in water.")
+    if job.settings.method == "annealing":
+        notes.append(
+            "The trajectories are a search, and no ensemble: they are heated, and take over each other's folds."
+        )
     if job.settings.confinement:
         notes.append(f"The strands were kept within {job.settings.confinement:.0f} Å of each other.")
     return notes
@@ -212,7 +216,8 @@ def continue_fold(job: Job[FoldSettings]) -> FoldResult:
     times = frames["step"] * (job.dynamics.timestep_fs / 1e6 if has_time else 1)
     passages = np.where(fraction >= FOLDED, times[:, None], np.inf).min(axis=0)
     folded = int(np.isfinite(passages).sum())
-    warnings = dynamics_warnings(model, int(end["rollbacks"]), int(end["legs"])) if has_time else []
+    harmful = int(end["rollbacks"]) * is_dynamics  # a search has no average for them to spoil
+    warnings = dynamics_warnings(model, harmful, int(end["legs"])) if has_time else []
     notes, of_the_model = _notes(job), _warnings(job, found, native_fraction, folded)
     if job.kept:
         job.control.show("building the all-atom model", 1, None)
