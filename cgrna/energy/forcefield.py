@@ -150,19 +150,13 @@ def without_scores(tables: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _suits_better(changes: dict[str, Any], former: str, present: str) -> bool:
-    """Whether a file changes entries that only the former force field of that name had, and so was written for it."""
-
-    def lacking(base: Any, changed: Any) -> int:
-        if not isinstance(changed, dict):
-            return 0
-        return (
-            sum(lacking(base[key], each) if key in base else 1 for key, each in changed.items())
-            if isinstance(base, dict)
-            else 1
-        )
-
-    return lacking(read_force_field(former), changes) < lacking(read_force_field(present), changes)
+def _lacking(base: Any, changes: Any) -> int:
+    """How many of the entries that a file changes are not in `base`."""
+    if not isinstance(changes, dict):
+        return 0
+    if not isinstance(base, dict):
+        return 1
+    return sum(_lacking(base[key], each) if key in base else 1 for key, each in changes.items())
 
 
 def read_force_field(model: str | Path) -> dict[str, Any]:
@@ -173,9 +167,9 @@ def read_force_field(model: str | Path) -> dict[str, Any]:
     base = str(tables.pop("extends"))
     if base not in (shipped := shipped_files()):
         raise InputError(f"{model} extends {base!r}, but only these can be extended: {', '.join(shipped)}.")
-    if base in FORMER and _suits_better(tables, FORMER[base], base):
-        base = FORMER[base]
-    return merged(without_scores(read_force_field(base)), tables)
+    # A file that changes entries which only the former force field of that name had was written for that one.
+    meanings = [read_force_field(name) for name in (base, FORMER.get(base)) if name]
+    return merged(without_scores(min(meanings, key=lambda meaning: _lacking(meaning, tables))), tables)
 
 
 def force_field_from(tables: dict[str, Any]) -> ForceField:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,19 +107,10 @@ class Choice:
 def ranked_choices(job: Job[FoldSettings], schedule: Schedule) -> list[Choice]:
     """A fold is the cold end of one cycle of one replica: its mean energy, and its most central frame."""
     topology, frames = job.model.topology, job.folder.frames("step", "fold_energy")
-    is_cold = (
-        schedule.is_cold(frames["step"])
-        if schedule.is_cold(frames["step"]).any()
-        else frames["step"] == frames["step"][-1]
-    )
-    by_segment = (each["positions"] for each in job.folder.frames_by_segment("positions"))
-    cold = np.array(
-        [
-            frame.copy()
-            for frame, kept in zip((frame for each in by_segment for frame in each), is_cold, strict=True)
-            if kept
-        ]
-    )
+    is_cold = schedule.is_cold(frames["step"])
+    is_cold[-1] |= not is_cold.any()
+    every = chain.from_iterable(each["positions"] for each in job.folder.frames_by_segment("positions"))
+    cold = np.array([frame.copy() for frame in compress(every, is_cold)])
     cycles, sites = schedule.cycle_of(frames["step"][is_cold]), np.concatenate([topology.sugars, topology.tips])
     folds, energies = [], []
     for cycle in np.unique(cycles):
