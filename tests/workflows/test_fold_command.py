@@ -7,7 +7,7 @@ import pytest
 
 import cgrna
 from cgrna.analysis.model_choice import holding_fold
-from cgrna.workflows.fold import run as fold
+from cgrna.workflows.fold import report as fold
 from cgrna.workflows.fold import stopping
 from tests.molecules import HAIRPIN
 from tests.processes import assert_same_frames
@@ -43,7 +43,7 @@ def test_a_hairpin_folds_from_an_extended_chain_to_its_nmr_structure(shared, tmp
 
 
 def test_it_stops_where_it_would_have_after_a_kill_and_goes_on_to_any_length_asked(tmp_path, monkeypatch, no_files):
-    monkeypatch.setattr(fold, "_most_steps", lambda *_: 400_000)
+    monkeypatch.setattr("cgrna.workflows.fold.run._most_steps", lambda *_: 400_000)
     whole = hairpin(out=tmp_path)
     assert (whole.stopped_by, whole.native_pair_fraction, whole.rmsd_A, whole.warnings) == ("agreement", 1, None, [])
     assert (whole.pair_fraction_over_time[-len(whole.time_ns) // 5 :].mean(axis=0) > 0.85).sum() >= 3
@@ -61,7 +61,7 @@ def test_it_stops_where_it_would_have_after_a_kill_and_goes_on_to_any_length_ask
 
 
 def test_heat_prevents_folding_and_the_checks_change_no_frame(tmp_path, monkeypatch, no_files):
-    monkeypatch.setattr(fold, "_most_steps", lambda *_: 4000)
+    monkeypatch.setattr("cgrna.workflows.fold.run._most_steps", lambda *_: 4000)
     hot = hairpin(temperature="190C", frame_interval=100, out=tmp_path / "free")
     assert (hot.steps, hot.stopped_by, hot.median_folding_time_ns) == (4000, "limit", None)
     assert hot.native_pair_fraction < 1
@@ -71,7 +71,7 @@ def test_heat_prevents_folding_and_the_checks_change_no_frame(tmp_path, monkeypa
 
 
 def test_trajectories_that_start_folded_do_not_count_as_agreeing(monkeypatch):
-    monkeypatch.setattr(fold, "_most_steps", lambda *_: 4000)
+    monkeypatch.setattr("cgrna.workflows.fold.run._most_steps", lambda *_: 4000)
     result = hairpin(start="input", temperature="0C", frame_interval=100)
     assert (result.steps, result.stopped_by, result.agreeing_trajectories) == (4000, "steps", None)
 
