@@ -26,14 +26,19 @@ def structure(name):
     return path
 
 
-def cgrna(*arguments, read=lambda folder: {}):
-    """Run the command as a user would. Returns its summary, the seconds it took, and what `read` finds."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "cgrna", *map(str, arguments), "--json", "--out", folder]
+def cgrna(*arguments, read=lambda folder: {}, keep=None):
+    """Run the command as a user would. Returns its summary, the seconds it took, and what `read` finds.
+
+    A run is kept in the folder `keep`, if given, and one that is there already is only finished.
+    """
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(keep or temporary)
+        arguments = ("resume", folder) if (folder / "run.json").is_file() else (*arguments, "--out", folder)
+        command = [sys.executable, "-m", "cgrna", *map(str, arguments), "--json"]
         began, used = time.perf_counter(), sum(os.times()[2:4])
         output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
         times = {"wall_seconds": time.perf_counter() - began, "cpu_seconds": sum(os.times()[2:4]) - used}
-        return json.loads(output) | times | read(Path(folder))
+        return json.loads(output) | times | read(folder)
 
 
 def heavy_atom_rmsd(model, native):

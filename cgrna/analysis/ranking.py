@@ -16,9 +16,7 @@ from cgrna.analysis.trajectory.clusters import mutual_rmsd
 MOST_MODELS = 5
 MOST_FOLDS = 400  # those of lowest energy
 DISTINCT = 3.0  # Å
-ENERGY_NOISE = (
-    2.0  # kcal/mol, of the force field more than of the sampling, times the root of the number of nucleotides
-)
+ENERGY_NOISE = 2.0  # kcal/mol, for the root of the number of nucleotides
 FAR = 8.0  # Å; beyond this it hardly matters how far off a model is
 
 
@@ -30,11 +28,16 @@ class Ranking(NamedTuple):
     spreads: np.ndarray
 
 
+def energy_noise(nucleotides: int) -> float:
+    """The error of a fold's energy in kcal/mol: of the force field more than of the sampling."""
+    return ENERGY_NOISE * nucleotides**0.5
+
+
 def ranked(folds: np.ndarray, energies: np.ndarray, nucleotides: int) -> Ranking:
     """`folds` are [fold, site, xyz]."""
     kept = np.argsort(energies, kind="stable")[:MOST_FOLDS]
     table = mutual_rmsd(folds[kept])
-    weights = softmax(-energies[kept] / (ENERGY_NOISE * nucleotides**0.5))
+    weights = softmax(-energies[kept] / energy_noise(nucleotides))
     chosen: list[int] = []
     while len(chosen) < MOST_MODELS and (is_new := (table[:, chosen] > DISTINCT).all(axis=1)).any():
         nearest = np.minimum(table, table[chosen].min(axis=0, initial=np.inf))

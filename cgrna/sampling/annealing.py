@@ -25,6 +25,7 @@ from cgrna.structure.molecule import BasePair
 from cgrna.topology.beads import Topology
 
 BUILDING = 0.25  # of the first cycle, in which the stems close one after another
+BUILDING_CHUNKS = 20
 COLD_FROM = 0.75  # of each cycle
 FIRST_HEAT, LAST_HEAT = 0.28, 0.18  # of the way from the cold to the hot temperature, at which the cycles start to cool
 RIVALS, SURVIVING = 8, 0.5  # so many replicas in a row compete, and this fraction of them goes on
@@ -51,6 +52,13 @@ def stem_restraints(topology: Topology, candidates: Sequence[Stems]) -> tuple[li
     columns: dict[str, Any] = {name: per_replica(name) for name in ("candidate", "progress")}
     owners = np.repeat(list(each), [len(parts[0]) for parts in each.values()])
     return [staged_restraint.over(rows, r0=distances, onset=onsets, owner=owners, **columns)], onsets.max() + 1
+
+
+def close_stems(langevin: Langevin, stages: float, steps: int) -> None:
+    """Raise the `stem_restraints` one after another, as a first cycle does."""
+    for progress in np.linspace(0, stages, BUILDING_CHUNKS + 1)[1:]:
+        langevin.block.arrays["progress"][:] = progress
+        langevin.advance(max(1, steps // BUILDING_CHUNKS))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cgrna.errors import InputError, install_command
-from cgrna.sampling.stem_proposals import StemProposals, stems_of
+from cgrna.sampling.stem_proposals import StemProposals, without_lone_pairs
 from cgrna.structure.brackets import parse_dot_bracket
 from cgrna.structure.molecule import BasePair, Molecule
 
@@ -82,7 +82,7 @@ def candidate_pairs(
     found = _from_vienna(molecule, possible, reactivities) if has_vienna else _from_rough_rules(molecule, possible)
     chosen: dict[Pairs, float] = {}
     for pairs, energy in sorted(found.items(), key=lambda each: (each[1], sorted(each[0]))):
-        pairs = frozenset(pair for stem in stems_of(molecule, pairs) if len(stem) > 1 for pair in stem)
+        pairs = frozenset(without_lone_pairs(molecule, pairs))
         is_new = all(len(pairs ^ other) > LEAST_DIFFERENT * len(pairs | other) for other in chosen)
         if is_new and len(chosen) < MOST_CANDIDATES and energy <= min(found.values()) + WINDOW:
             chosen[pairs] = energy

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,7 +37,6 @@ from cgrna.units import TIME_UNIT_FS
 LARGEST_SCATTER = 0.5  # radians, in each torsion outside the folded domains
 PARTING_ITERATIONS, BIASED_ITERATIONS = 80, 25
 TOLERANCE = 0.1  # kcal/mol per radian or per Å
-HEATING = 1.25  # times the temperature, for the first half of the annealing
 IMPULSE_STEPS = 48  # the bias costs as much as many steps, so it acts once in so many
 IMPULSES_PER_ANCHOR = 16
 LARGEST_PHASE = 0.6  # radians by which the bias may swing the molecule between impulses; more would heat it
@@ -45,9 +45,22 @@ FRAMES, ENERGIES_PER_FRAME = 6, 4
 PAIR_WORTH = 3.0  # kcal/mol, in choosing among the frames of one start
 
 
+class Heating(NamedTuple):
+    """The temperature is raised by a `factor`, and falls between two fractions of the annealing."""
+
+    factor: float
+    cooling: tuple[float, float]
+
+
+USUAL_HEATING = Heating(1.25, (0.5, 0.9))
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
-    """What all starts share. Without `biased`, the score is only watched. `steps` are those of one cycle."""
+    """What all starts share. Without `biased`, the score is only watched. `steps` are those of one cycle.
+
+    If it `refolds`, first starts are extended strands, whose stems are closed in the heat.
+    """
 
     model: Model
     watched: NativePairs | PossiblePairs
@@ -58,6 +71,8 @@ class Search:
     conditions: Conditions
     steps: int
     seed: int
+    heating: Heating = USUAL_HEATING
+    refolds: bool = False
 
     def misfit_energy(self, chi: np.ndarray) -> np.ndarray:
         """What a score counts for when structures are compared, in kcal/mol."""
@@ -133,9 +148,9 @@ class Starts(StatelessTask):
         langevin.advance(IMPULSE_STEPS)
 
     def _anneal(self, langevin: Langevin, first: bool) -> None:
-        search, arrays = self._search, self._block.arrays
+        search, arrays, (factor, cooling) = self._search, self._block.arrays, self._search.heating
         for impulse, done in enumerate(np.linspace(0, 1, round((1 - FREE_FRACTION) * search.steps / IMPULSE_STEPS))):
-            arrays["temperature"][:] = search.conditions.temperature * np.interp(done, [0.5, 0.9], [HEATING, 1])
+            arrays["temperature"][:] = search.conditions.temperature * np.interp(done, cooling, [factor, 1])
             arrays["pull"][:] = np.interp(done, [0, 0.5], [0.15 if first else 0.5, 1])
             if search.biased:
                 if not impulse % IMPULSES_PER_ANCHOR:
@@ -189,11 +204,14 @@ class Starts(StatelessTask):
             "partners": self._search.watched.partners(self._block),
         }
 
-    def polish(self) -> Arrays:
-        """Take the thermal noise out of the frames, and minimize them under the bias a last time."""
+    def _polished(self) -> np.ndarray:
         self._block.arrays["pull"][:] = 1
         positions = self._minimize(CartesianSpace(self._block.model), self._given, PARTING_ITERATIONS, False)
         for _ in range(3):  # K_SAXS grows as the score falls
             positions = self._minimize(self._moves.tree, positions, 2 * BIASED_ITERATIONS, self._search.biased)
-        self._block.positions[:] = positions
+        return positions
+
+    def polish(self) -> Arrays:
+        """Take the thermal noise out of the frames, and minimize them under the bias a last time."""
+        self._block.positions[:] = self._polished()
         return {name: values[: self._count] for name, values in self._measured().items()}

@@ -28,7 +28,7 @@ NEAR = 12.0  # Å
 SHAPE_POINTS = 60
 EVERY_LANE = -1
 
-Hold = Literal["domains", "contacts", "helices", "pairs", "nothing"]
+Hold = Literal["domains", "contacts", "helices", "stems", "pairs", "nothing"]
 _Guides = tuple[np.ndarray, np.ndarray, float, int]  # rows, their distances, the force and the owner
 
 
@@ -49,6 +49,7 @@ class SearchGuides:
     - "domains": the shape of whatever a `folded` pair encloses. Those are the pairs that the atoms already have.
     - "contacts": the shape of each helix with its hairpin and internal loops, and weakly all contacts between those.
     - "helices": only their local shape.
+    - "stems": only the stems of two or more pairs, as ideal helices.
     - "pairs": nothing, but what a pair encloses is not scattered.
     - "nothing".
 
@@ -77,8 +78,12 @@ class SearchGuides:
     def _domain_distances(self) -> list[_Guides]:
         """Sugars and bases that are near each other hold the details. Weak ties between sugars resist bending."""
         topology, native = self.topology, self.topology.native
+        nothing = np.zeros((0, 2), dtype=int), np.zeros(0), 0.0, EVERY_LANE
         if native is None or not self.folded:
-            return [(np.zeros((0, 2), dtype=int), np.zeros(0), 0.0, EVERY_LANE)]
+            return [nothing]
+        if self.hold == "stems":
+            held = [stem for stem in stems_of(topology.molecule, self.folded) if stem[1:]]
+            return [nothing, *((*stem_distances(topology, stem)[:2], STEM_FORCE, EVERY_LANE) for stem in held)]
         steps, sites = self._steps(self.hold == "domains"), np.concatenate([topology.sugars, topology.tips])
 
         def near(nucleotides: np.ndarray) -> np.ndarray:

@@ -28,6 +28,10 @@ def stems_of(molecule: Molecule, pairs: Iterable[BasePair]) -> list[Stem]:
     return stems(replace(molecule, pairs=tuple(sorted(pairs))))
 
 
+def without_lone_pairs(molecule: Molecule, pairs: Iterable[BasePair]) -> list[BasePair]:
+    return [pair for stem in stems_of(molecule, pairs) if stem[1:] for pair in stem]
+
+
 def _cost(molecule: Molecule, stem: Stem, others: Sequence[BasePair]) -> float:
     bases = ("".join(sorted(molecule.nucleotides[i].base for i in (pair.first, pair.second))) for pair in stem)
     i, j = stem[0].first, stem[0].second

@@ -1,7 +1,8 @@
 """A refinement that changes its inputs as little as the data require. This is ours.
 
 It frees hinges and loops, then the packing of helices, then the pairs, and takes each further step only while the fit
-stays significantly poor. What comes next follows from the stored outcomes alone, so a run can be resumed.
+stays significantly poor. But a hinge can be forced to fit almost any curve, so an RNA that is small enough to be folded
+anew is always repacked too. What comes next follows from the stored outcomes alone, so a run can be resumed.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import numpy as np
 from cgrna.arrays import Arrays
 from cgrna.compiler.layout import LANES
 from cgrna.engine.strain import relieve_strain
+from cgrna.sampling import refolding
 from cgrna.sampling.generations import MERIT_GAIN, Breeder, Generation, leaders, pairs_to_guess, survivors
 from cgrna.sampling.refinement import Search
 from cgrna.sampling.search_guides import Hold, SearchGuides
@@ -26,6 +28,7 @@ from cgrna.topology.beads import Topology
 FEWEST_CYCLES, MOST_CYCLES = 2, 4  # in one stage
 STARTS_PER_FREE_NUCLEOTIDE, FEWEST_STARTS, MOST_STARTS = 4, 32, 128
 REPACKING_STARTS = 64
+BENT_AWAY = 3.0  # about the factor that the last slight bend takes off the misfit of a frame of dynamics
 AS_GOOD = 2.0  # where nothing fits, a misfit within this factor of the lowest is as good
 
 
@@ -67,7 +70,8 @@ def _candidate(outcome: Arrays) -> Candidate:
     origin = int(outcome["origin"][survivors(outcome, 1)[0]])
     own = {name: values[outcome["origin"] == origin] for name, values in outcome.items()}
     best = survivors(own, 4)
-    return Candidate(stage_of(own), origin, float(np.median(own["misfit"][best])), own["positions"][best[0]], own)
+    misfit = float(np.median(own["misfit"][best])) / BENT_AWAY
+    return Candidate(stage_of(own), origin, misfit, own["positions"][best[0]], own)
 
 
 @dataclass(eq=False)
@@ -91,13 +95,20 @@ class StepwiseSearch:
     starts_class = StepwiseStarts
 
     def most_cycles(self, outcomes: list[Arrays]) -> int:
+        if self.cycles is None and (stage := self.next_stage(outcomes)) and self.refolds(stage):
+            return sum(stage_of(outcome) != stage for outcome in outcomes) + refolding.CYCLES
         if self.cycles is None and self.next_stage(outcomes) == Stage.SURVEY:
             return len(outcomes) + 1
         return self.cycles or MOST_CYCLES * (Stage.SURVEY - self.first_stage)
 
+    def refolds(self, stage: Stage) -> bool:
+        return stage > Stage.HINGES and refolding.can_refold(self.search.model)
+
     def breeder(self, stage: Stage, origin: int) -> Breeder:
-        topology = self.inputs[origin]
-        search = replace(self.search, guides=SearchGuides(topology, _HOLDS[stage]))
+        topology, search, hold = self.inputs[origin], self.search, _HOLDS[stage]
+        if self.refolds(stage):
+            search, hold = refolding.slowly_cooled(search), "stems" if hold == "helices" else hold
+        search = replace(search, guides=SearchGuides(topology, hold))
         given = topology.molecule.canonical_pairs if self.keep_pairs or stage != Stage.PAIRS else ()
         return Breeder(search, pairs_to_guess(search, self.new_stems), given)
 
@@ -112,29 +123,43 @@ class StepwiseSearch:
         return self.channels.limit if lowest <= self.channels.limit else AS_GOOD * lowest
 
     def chosen(self, outcomes: list[Arrays]) -> Candidate:
-        """The least changed of those that fit as well as any. The control takes the best merit."""
+        """The least changed of those that fit as well as any. The control takes the best merit before refolding."""
         candidates = self.candidates(outcomes)
         if not self.search.biased:
-            return min(candidates, key=lambda each: leaders(each.outcome).merit if each.outcome else np.inf)
+            return min(candidates, key=lambda each: (self.refolds(each.stage), leaders(each.outcome or {}).merit))
         tolerated = self.tolerated(outcomes)
         return min(candidates, key=lambda each: (each.misfit > tolerated, each.stage, each.misfit))
 
+    def rival(self, outcomes: list[Arrays]) -> Candidate | None:
+        """What refolding found, if it fits as well as the hinges that were chosen."""
+        if self.chosen(outcomes).stage != Stage.HINGES:
+            return None
+        tolerated = self.tolerated(outcomes) if self.search.biased else np.inf
+        fitting = (each for each in self.candidates(outcomes) if each.misfit <= tolerated)
+        return next((each for each in fitting if self.refolds(each.stage)), None)
+
     def fits(self, outcomes: list[Arrays]) -> bool:
         return self.search.biased and any(each.misfit <= self.channels.limit for each in self.candidates(outcomes))
+
+    def _goes_on(self, stage: Stage, outcomes: list[Arrays]) -> bool:
+        own = [outcome for outcome in outcomes if stage_of(outcome) == stage]
+        if self.refolds(stage):
+            return len(own) < refolding.CYCLES
+        if stage == Stage.SURVEY or len(own) >= MOST_CYCLES:
+            return False
+        return len(own) < FEWEST_CYCLES or leaders(own[-1]).merit < leaders(own[-2]).merit - MERIT_GAIN
 
     def next_stage(self, outcomes: list[Arrays]) -> Stage | None:
         """None once the search has its answer, whatever number of cycles was asked for."""
         if not outcomes:
             return Stage.SURVEY if self.fits([]) else self.first_stage
-        if any(stage_of(outcome) == Stage.SURVEY for outcome in outcomes):
-            return None
-        stage = stage_of(outcomes[-1])
-        merits = [leaders(outcome).merit for outcome in outcomes if stage_of(outcome) == stage]
-        if len(merits) < FEWEST_CYCLES or (len(merits) < MOST_CYCLES and merits[-1] < merits[-2] - MERIT_GAIN):
+        stage = max(map(stage_of, outcomes))
+        if self._goes_on(stage, outcomes):
             return stage
-        if self.fits(outcomes):
-            return Stage.SURVEY if stage == Stage.HINGES else None
-        return None if stage == Stage.PAIRS else Stage(stage + 1)
+        if stage == Stage.HINGES:
+            return Stage.SURVEY if self.fits(outcomes) and not self.refolds(Stage.PACKING) else Stage.PACKING
+        is_done = self.fits(outcomes) or (self.refolds(stage) and not self.search.biased)
+        return Stage.PAIRS if stage == Stage.PACKING and not is_done else None
 
     def generations(self, outcomes: list[Arrays]) -> list[Generation]:
         """Of the next cycle, one for each input that takes part, or none at the end."""
@@ -145,6 +170,8 @@ class StepwiseSearch:
             stage = self.chosen(outcomes).stage if self.chosen(outcomes).outcome else Stage.SURVEY
         random = np.random.default_rng([self.search.seed, len(outcomes), 1])
         earlier = [outcome for outcome in outcomes if stage_of(outcome) == stage]
+        if self.refolds(stage):
+            return self._refolded(stage, outcomes, random)
         if stage == Stage.SURVEY:
             made = {(best := self.chosen(outcomes)).origin: self._survey(best)}
         elif earlier:
@@ -167,6 +194,25 @@ class StepwiseSearch:
             pairs[1::2] = map(breeder.pairs_of, before.outcome["wanted"][parents])
         wanted = [breeder.varied(each, random) for each in pairs]
         return Generation(breeder.search, positions, wanted, origin * count + np.arange(count))
+
+    def _refolded(self, stage: Stage, outcomes: list[Arrays], random: np.random.Generator) -> list[Generation]:
+        """Of the input that leads, or of all while none does."""
+        earlier = [outcome for outcome in outcomes if stage_of(outcome) == stage]
+        leader = _candidate((earlier or outcomes)[-1]) if outcomes else self.chosen([]) if self.at_rest else None
+        origins, search, made = [leader.origin] if leader else range(len(self.inputs)), self.search, []
+        is_free = stage == Stage.PAIRS and (not self.keep_pairs or search.model.molecule.is_bare)
+        for origin in origins:
+            plan = refolding.Refolding(
+                self.breeder(stage, origin), math.ceil((self.starts or refolding.STARTS) / len(origins))
+            )
+            before = leader.outcome if leader else None
+            if earlier and before:
+                own = [plan.offspring(before)]
+            else:
+                placed = relieve_strain(search.model, self.placed[origin], search.conditions)
+                own = plan.first(placed, before, is_free and self.new_stems, random)
+            made += [replace(each, labels={"stage": int(stage), "origin": origin}) for each in own if each.wanted]
+        return made
 
     def _count(self, stage: Stage, guides: SearchGuides) -> int:
         """For each input. More free nucleotides can do more things."""

@@ -9,16 +9,21 @@ import numpy as np
 
 from cgrna.analysis.geometry import bead_rmsd, radius_of_gyration
 from cgrna.arrays import Arrays
+from cgrna.engine.block import Block
 from cgrna.engine.cartesian import CartesianSpace
 from cgrna.engine.langevin import Langevin
 from cgrna.errors import SimulationError
+from cgrna.sampling.annealing import close_stems, stem_restraints
 from cgrna.sampling.helix_moves import swung
 from cgrna.sampling.refinement import FREE_FRACTION, IMPULSE_STEPS, PAIR_WORTH, Starts
+from cgrna.sampling.stem_proposals import stems_of
 from cgrna.saxs.channel_bias import ChannelScore
 
 CHANGE_COST = 1.0  # kcal/mol for each Å of RMSD from the input
 FRAMES = 4
 MENDING_ITERATIONS = 25
+SWUNG = 0.5  # of the starts from the input, where others are folded anew
+CLOSING = 1 / 3  # of a cycle's steps, which closing the stems adds
 LARGEST_BEND, LARGEST_BEND_OVER_RG = 2.0, 0.05  # of RMSD, in Å and over Rg, within which an input counts as only bent
 BENDING_ROUNDS, BENDING_ITERATIONS, BENDING_STRENGTH = 12, 8, 5.0
 
@@ -35,12 +40,33 @@ class StepwiseStarts(Starts):
 
     def _bent(self, randoms: Sequence[np.random.Generator]) -> np.ndarray:
         bent = super()._bent(randoms)
-        if self._guides.hold not in ("helices", "pairs"):
+        if self._guides.hold not in ("helices", "stems", "pairs"):
             return bent
-        each = zip(bent, self._wanted, randoms, strict=False)  # without the lanes that only fill the block
-        moved = np.array([swung(self._guides.topology, at, pairs, self._cost, random) for at, pairs, random in each])
+        moved = bent[: self._count].copy()  # without the lanes that only fill the block
+        for start, random in enumerate(randoms[: self._count]):
+            if self._guides.hold != "stems" or random.random() < SWUNG:
+                moved[start] = swung(self._guides.topology, bent[start], self._wanted[start], self._cost, random)
         self._block.arrays["pull"][:] = 0.15
         return self._minimize(CartesianSpace(self._block.model), moved[self._lanes], MENDING_ITERATIONS, False)
+
+    def _scattered(self) -> np.ndarray:
+        search, topology = self._search, self._guides.topology
+        if not search.refolds:
+            return super()._scattered()
+        distinct = list(dict.fromkeys(wanted := [frozenset(pairs) for pairs in self._wanted]))
+        terms, stages = stem_restraints(topology, [stems_of(topology.molecule, pairs) for pairs in distinct])
+        if not terms:
+            return self._given
+        hot = search.conditions.at(search.model.force_field.annealing_K[1])
+        block = Block(search.model.with_terms(terms), self._block.layout, hot)
+        block.positions[:] = self._given
+        block.arrays["candidate"][:] = np.take([distinct.index(each) for each in wanted], self._lanes)
+        langevin = Langevin(block, search.dynamics, search.seed, self._numbers)
+        try:
+            close_stems(langevin, stages, round(CLOSING * search.steps))
+        except SimulationError:
+            return self._given
+        return block.positions.astype(float)
 
     def _advance(self, langevin: Langevin) -> None:
         """A start that is hopelessly tangled drops out alone. Its lane follows another's from then on."""
@@ -82,15 +108,28 @@ class StepwiseStarts(Starts):
         found = super()._measured()
         return found | {"misfit": found["chi"], "chi": self._point_scores(found["positions"])}
 
-    def bend(self) -> Arrays:
-        """One input, turned a little at its torsions until it fits as the right model would, or can go no further."""
-        topology, positions = self._guides.topology, self._given
-        best, lowest = positions, self._chi(positions)[0]
-        largest = min(LARGEST_BEND, LARGEST_BEND_OVER_RG * float(radius_of_gyration(topology, positions[0])))
+    def _bent_to_fit(self, given: np.ndarray, to_noise: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Turned a little at the torsions until each fits as the right model would, or can go no further.
+
+        That allows for the error of a computed curve. `to_noise` goes on until the data's own errors are met.
+        """
+        topology, positions, best, lowest = self._guides.topology, given, given.copy(), self._chi(given).copy()
+        largest = np.minimum(LARGEST_BEND, LARGEST_BEND_OVER_RG * radius_of_gyration(topology, given))
+        goes_on = np.ones(len(given), dtype=bool)
         for _ in range(BENDING_ROUNDS):
-            positions = self._minimize(self._moves.tree, positions, BENDING_ITERATIONS, True, BENDING_STRENGTH)
-            if lowest <= self._score.channels.freedom or bead_rmsd(topology, positions[0], self._given[0]) > largest:
+            goes_on &= (lowest > self._score.channels.freedom) | (to_noise and self._point_scores(best) > 1)
+            if not goes_on.any():
                 break
-            if (misfit := self._chi(positions)[0]) < lowest:
-                best, lowest = positions, misfit
-        return {"positions": best[:1], "misfit": np.array([lowest])}
+            positions = self._minimize(self._moves.tree, positions, BENDING_ITERATIONS, True, BENDING_STRENGTH)
+            goes_on &= [bead_rmsd(topology, *both) for both in zip(positions, given, strict=True)] <= largest
+            gains = goes_on & ((misfit := self._chi(positions)) < lowest)
+            best[gains], lowest[gains] = positions[gains], misfit[gains]
+        return best, lowest
+
+    def bend(self) -> Arrays:
+        positions, misfit = self._bent_to_fit(self._given, to_noise=False)
+        return {"positions": positions[: self._count], "misfit": misfit[: self._count]}
+
+    def _polished(self) -> np.ndarray:
+        positions, has_errors = super()._polished(), self._score.channels.curve.errors is not None
+        return self._bent_to_fit(positions, has_errors)[0] if self._search.biased else positions

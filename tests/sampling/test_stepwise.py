@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from cgrna.sampling.helix_moves import loose_links, swung
-from cgrna.sampling.stepwise import Candidate, Stage, StepwiseSearch
+from cgrna.sampling.refolding import Refolding
+from cgrna.sampling.stepwise import BENT_AWAY, Candidate, Stage, StepwiseSearch
 from cgrna.topology.coordinates import helical_strands
 from cgrna.workflows.refine.report import displacements
 from tests.molecules import hire_model
@@ -15,17 +16,19 @@ JUNCTION = "GGAGCGAAAGCAAGGGAAACCACC", "((.((....))..((....)).))"
 LIMIT = 15
 
 
-def searched(given, misfits, biased=True):
-    """The stages that are run and the one that is chosen, if each gives these `misfits` and no cycle gains."""
+def searched(given, misfits, biased=True, nucleotides=200):
+    """The stages that are run, the one that is chosen and any rival, if each gives these `misfits` and no gain."""
     at_rest = [Candidate(stage, 0, misfit, None) for stage, misfit in zip(Stage, given, strict=False)]
-    search, channels = SimpleNamespace(biased=biased), SimpleNamespace(limit=LIMIT)
+    model = SimpleNamespace(force_field=SimpleNamespace(annealing_K=[285, 450]), molecule="A" * nucleotides)
+    search, channels = SimpleNamespace(biased=biased, model=model), SimpleNamespace(limit=LIMIT)
     plan, outcomes = StepwiseSearch(search, channels, [], [], Stage.HINGES, None, None, True, False, at_rest), []
     while (stage := plan.next_stage(outcomes)) is not None:
-        misfit = [*misfits, 1][stage - Stage.HINGES]
+        misfit = BENT_AWAY * [*misfits, 1][stage - Stage.HINGES]
         values = {"stage": stage, "origin": 0, "misfit": misfit, "chi": 0, "merit": -misfit, "positions": 0}
         outcome = {name: np.full(8, value) for name, value in values.items()}
         outcomes.append(outcome | {"family": np.arange(8), "partners": np.zeros((8, 4))})
-    return " ".join(dict.fromkeys(Stage(each["stage"][0]).name for each in outcomes)), plan.chosen(outcomes).stage.name
+    found = (each.stage.name for each in (plan.chosen(outcomes), plan.rival(outcomes)) if each)
+    return " ".join(dict.fromkeys(Stage(each["stage"][0]).name for each in outcomes)), " or ".join(found)
 
 
 @pytest.mark.parametrize(
@@ -46,6 +49,28 @@ def test_the_search_widens_only_while_the_fit_is_poor_and_keeps_the_least_change
 
 def test_the_control_tries_every_stage_and_chooses_by_merit():
     assert searched([], [1, 90, 5], biased=False) == ("HINGES PACKING PAIRS", "PACKING")
+
+
+def test_a_small_rna_is_also_refolded_unless_it_fits_at_rest_and_so_is_its_control():
+    assert searched([14], [1, 1, 1], nucleotides=70) == ("SURVEY", "UNCHANGED")
+    assert searched([99, 80], [14, 1, 1], nucleotides=70) == ("HINGES PACKING", "HINGES or PACKING")
+    assert searched([99, 80], [14, 16, 1], nucleotides=70) == ("HINGES PACKING", "HINGES")
+    assert searched([99, 80], [16, 16, 1], nucleotides=70) == ("HINGES PACKING PAIRS", "PAIRS")
+    assert searched([], [90, 90, 5], biased=False, nucleotides=70) == ("HINGES PACKING", "HINGES or PACKING")
+
+
+@pytest.mark.parametrize(
+    ("merits", "parents"),
+    [
+        ([9, 8, 1, 2, 3, 4, 5, 6], [1, 1, 2, 3, 4, 2, 3, 4]),
+        ([1, 2, 9, 8, 7, 6, 5, 4], [0, 0, 7, 6, 5, 7, 6, 5]),
+        ([np.inf, np.inf, 1, 2, 3, 4, 5, 6], [2, 3, 4, 5, 2, 3, 4, 5]),
+    ],
+)
+def test_refolded_starts_and_those_from_the_input_do_not_crowd_each_other_out(merits, parents):
+    last = {"merit": np.array(merits, float), "family": np.r_[0, 1, -6:0], "positions": np.arange(8)}
+    breeder = SimpleNamespace(search=None, pairs_of=lambda _: [])
+    assert Refolding(breeder, 16).offspring(last | {"wanted": np.arange(8)}).positions.tolist() == parents
 
 
 def test_only_the_links_of_a_junction_are_loose():

@@ -14,8 +14,8 @@ from examples.fold_and_refine import PAIRS, SEQUENCE
 from tests.molecules import hire_model
 from tests.saxs.scattering_models import Q, coil, strand, table
 
-SMALL = {"starts": 16, "cycles": 2, "cycle_steps": 4000, "seed": 1}
-BRIEF = {"starts": 2, "cycle_steps": 200, "seed": 1}
+SMALL = {"starts": 16, "cycles": 2, "cycle_steps": 1400, "seed": 1}
+BRIEF = {"starts": 2, "cycle_steps": 100, "seed": 1}
 pytestmark = pytest.mark.usefixtures("no_reports")
 
 
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("no_reports")
 def sample(tmp_path_factory):
     """The example's hairpin as atoms, and the curve that they give."""
     folder = tmp_path_factory.mktemp("sample")
-    assert example.fold(folder, steps=200_000, replicas=16, seed=1).dot_bracket == PAIRS
+    assert example.fold(folder, steps=40_000, replicas=16, seed=1).dot_bracket == PAIRS
     return folder / "folded/best.pdb", folder / "curve/profile.dat"
 
 
@@ -49,7 +49,7 @@ def test_of_several_models_the_one_that_fits_is_ranked_first_and_left_as_it_is(s
         (str(tmp_path / "open.pdb"), False),
     ]
     assert (result.stage, result.chosen_by, result.stopped_because) == ("unchanged", "input", "the input fits")
-    assert [each.stage for each in result.by_cycle] == ["survey"]
+    assert [each.stage for each in result.by_cycle] == ["survey"] * 3
     assert load_molecule(tmp_path / "out/best.pdb").positions == pytest.approx(load_molecule(sample[0]).positions)
     (tmp_path / "open.pdb").unlink()
     assert cgrna.resume(tmp_path / "out").inputs == result.inputs

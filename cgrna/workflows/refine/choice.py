@@ -8,10 +8,11 @@ from typing import cast
 import numpy as np
 
 from cgrna.analysis.geometry import bead_rmsd, radius_of_gyration
+from cgrna.analysis.ranking import energy_noise
 from cgrna.analysis.trajectory.clusters import centroid, mutual_rmsd
 from cgrna.arrays import Arrays, joined
 from cgrna.sampling.generations import Breeder, FullSearch, has_settled, survivors
-from cgrna.sampling.stepwise import AS_GOOD, Candidate, Stage, StepwiseSearch
+from cgrna.sampling.stepwise import AS_GOOD, BENT_AWAY, Candidate, Stage, StepwiseSearch, stage_of
 from cgrna.saxs.bias import SaxsScore
 from cgrna.saxs.channel_bias import ChannelScore
 from cgrna.topology.beads import Topology
@@ -23,6 +24,8 @@ from cgrna.workflows.refine.judge import AtomFit, Judge
 FINALISTS, MOST_MODELS = 16, 5
 CLUSTER_RADIUS, SAME_MODEL = 0.5, 0.25  # times the radius of gyration: what is averaged, and what is not worth listing
 MERIT_ERROR, DRAWN = 8.0, 64  # kcal/mol, and the structures that are drawn by their weights
+SAME_FOLD = 7.0  # Å; known structures drift about this far under the force field
+PLAUSIBLE = 5.0  # times the error of a fold's energy, above the best merit
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +105,8 @@ def _consensus(plan: StepwiseSearch, refinement: Refinement, chosen: Candidate) 
     """
     topology, tried = plan.search.model.topology, joined(refinement.outcomes)
     starts = np.flatnonzero((tried["stage"] == chosen.stage) & (tried["origin"] == chosen.origin))
-    weights = np.cumsum(np.exp((tried["merit"][starts].min() - tried["merit"][starts]) / MERIT_ERROR))
+    error = energy_noise(len(topology.molecule)) if plan.refolds(chosen.stage) else MERIT_ERROR
+    weights = np.cumsum(np.exp((tried["merit"][starts].min() - tried["merit"][starts]) / error))
     starts = starts[np.searchsorted(weights, (np.arange(DRAWN) + 0.5) / DRAWN * weights[-1])]
     frames = tried["positions"][starts].astype(float)
     typical = _typical(topology, frames, np.arange(DRAWN))
@@ -122,28 +126,50 @@ def _best(plan: StepwiseSearch, refinement: Refinement, judge: Judge, chosen: Ca
     return Pick(positions, fit, cast(ChannelScore, plan.search.score).chi(positions), 1, merit)
 
 
-def _why_stopped(plan: StepwiseSearch, outcomes: list[Arrays]) -> str:
+def _why_stopped(plan: StepwiseSearch, outcomes: list[Arrays], best: Pick) -> str:
     if plan.cycles:
         return "--cycles was reached"
     if not plan.search.biased:
         return "every stage had been tried"
     if plan.fits([]):
         return "the input fits" if plan.chosen([]).stage == Stage.UNCHANGED else "a slight bend fits"
-    return "the fit was within the noise" if plan.fits(outcomes) else "no stage brought the fit within the noise"
+    if best.fit.fits:
+        return "the fit was within the noise"
+    return "the fit was close to the noise" if plan.fits(outcomes) else "no stage brought the fit within the noise"
+
+
+def _decided(plan: StepwiseSearch, refinement: Refinement, judge: Judge) -> tuple[Candidate, Pick]:
+    """Moved hinges keep the details of the input, so they give way only to another fold."""
+    chosen, topology = plan.chosen(refinement.outcomes), plan.search.model.topology
+    best = _best(plan, refinement, judge, chosen)
+    if chosen.stage == Stage.HINGES and plan.refolds(Stage.PACKING):
+        best = replace(best, merit=np.nan)  # that of short, warm cycles cannot be compared with those of refolding
+    if rival := plan.rival(refinement.outcomes):
+        other = _best(plan, refinement, judge, rival)
+        if bead_rmsd(topology, other.positions, best.positions) > SAME_FOLD:
+            chosen, best = rival, other
+    given = min((each for each in plan.at_rest if each.stage == Stage.UNCHANGED), key=lambda c: c.misfit, default=None)
+    if given and given.misfit < best.fit.misfit:  # the atoms have the last word
+        return given, _best(plan, refinement, judge, given)
+    return chosen, best
+
+
+def _as_good(plan: StepwiseSearch, outcomes: list[Arrays], chosen: Candidate) -> tuple[Arrays, np.ndarray]:
+    """Starts, and in the order of their merit those that fit as well. Of refolded ones, only the plausible count."""
+    biased, refolded = plan.search.biased, [each for each in outcomes if plan.refolds(stage_of(each))]
+    tried = joined(refolded or (outcomes if biased else [chosen.outcome or {}]))
+    counts = np.isfinite(tried["merit"]) & ((tried["misfit"] <= BENT_AWAY * plan.tolerated(outcomes)) | (not biased))
+    if refolded:
+        counts &= tried["merit"] <= tried["merit"].min() + PLAUSIBLE * energy_noise(len(plan.search.model.molecule))
+    order = np.argsort(tried["merit"], kind="stable")
+    return tried, order[counts[order]]
 
 
 def stepwise_choice(plan: StepwiseSearch, refinement: Refinement, judge: Judge) -> Choice:
     """The other models are the clusters among all that fit as well, from any cycle, in the order of their merit."""
-    outcomes, topology, biased = refinement.outcomes, plan.search.model.topology, plan.search.biased
-    chosen = plan.chosen(outcomes)
-    best = _best(plan, refinement, judge, chosen)
-    given = min((each for each in plan.at_rest if each.stage == Stage.UNCHANGED), key=lambda c: c.misfit, default=None)
-    if given and given.misfit < best.fit.misfit:  # the atoms have the last word
-        chosen, best = given, _best(plan, refinement, judge, given)
-
-    tolerated, tried = plan.tolerated(outcomes), joined(outcomes if biased else [chosen.outcome or {}])
-    order = np.argsort(tried["merit"], kind="stable")
-    order = order[np.isfinite(tried["merit"][order]) & ((tried["misfit"][order] <= tolerated) | (not biased))]
+    outcomes, topology = refinement.outcomes, plan.search.model.topology
+    chosen, best = _decided(plan, refinement, judge)
+    tolerated, (tried, order) = plan.tolerated(outcomes), _as_good(plan, outcomes, chosen)
     frames = np.concatenate([best.positions[None], tried["positions"][order]])
     own, *rivals = _clusters(topology, frames, SAME_MODEL)
     picks = [replace(best, members=len(own) - bool(chosen.outcome) or 1)]
@@ -157,6 +183,6 @@ def stepwise_choice(plan: StepwiseSearch, refinement: Refinement, judge: Judge) 
         picks += [Pick(at, fit, float(chi), len(members), float(merit)) for at, fit, chi, members, merit in each]
     at_rest = [each.positions for each in plan.at_rest if each.misfit <= tolerated]
     chi_initial = cast(ChannelScore, plan.search.score).chi(judge.inputs[chosen.origin].positions)
-    settled, stopped = plan.next_stage(outcomes) is None, _why_stopped(plan, outcomes)
+    settled, stopped = plan.next_stage(outcomes) is None, _why_stopped(plan, outcomes, best)
     as_good = np.array([*frames, *at_rest])
     return Choice(picks, as_good, chosen.stage.name.lower(), chosen.origin, chi_initial, settled, stopped)

@@ -27,8 +27,9 @@ _METHODS = {
     True: "Randomised starts were minimized and annealed under a bias toward the curve, after [@mazzanti2021], and the "
     "best were bred until nothing was gained.",
     False: "The model was changed stepwise: by bending, at hinges and loops, in the packing of helices, and in its "
-    "pairs, each only while the fit stayed poor. Beyond bending, randomised starts were minimized and annealed under "
-    "a bias toward the curve, after [@mazzanti2021], with restraints on what was to be kept.",
+    "pairs, and the least changed fold that fitted and that the force field did not reject was kept. Beyond bending, "
+    "randomised starts were minimized and annealed under a bias toward the curve, after [@mazzanti2021], with "
+    "restraints on what was to be kept.",
 }
 _FILES = {
     "best.pdb": "The best model",
@@ -146,6 +147,15 @@ class RefineResult(Result):
         others = "that fit as well" if self.biased else "of the last cycle"
         return f"{before}{change} Other models {others} lie up to {self.spread_A:.1f} Å from it."
 
+    def _doubts(self) -> list[str]:
+        if self.chosen_by != "input" or not self.models[1:] or not self.fits_final:
+            return []
+        return [
+            "The input was kept because it fits, which does not make it right. Model 2, "
+            f"{self.models[1].rmsd_from_best_A:.1f} Å from it, has the best merit of the others. If the input is a "
+            "prediction, --search packing lets the force field choose."
+        ]
+
     def _report(self) -> Report:
         facts = {}
         if self.stage != "unchanged":
@@ -178,6 +188,7 @@ class RefineResult(Result):
             answer=self._answer(),
             converged=self.settled,
             caveats=[
+                *self._doubts(),
                 f"A curve of {self.shannon_channels} independent points cannot fix a fold. The spread covers only the "
                 "models that the search found, so the true structure may lie further off.",
                 "The merit is the mean energy plus penalties for misfit and for leaving the input; less is better. "
@@ -204,7 +215,9 @@ class RefineResult(Result):
             {
                 "rank": str(each.rank),
                 "members": str(each.members),
-                "merit": "" if each.rank == 1 and self.chosen_by == "input" else str(round(each.merit)),
+                "merit": ""
+                if each.rank == 1 and self.stage in ("unchanged", "bending", "hinges")
+                else str(round(each.merit)),
                 "pairs": str(len(each.dot_bracket.replace(".", "").replace("&", "")) // 2),
                 "Å from input": f"{each.rmsd_from_start_A:.1f}",
             }

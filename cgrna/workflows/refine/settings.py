@@ -39,7 +39,7 @@ class RefineSettings(JobSettings, Conditions, AllAtom, CurveRange):
         default=STEPWISE,
         formerly=FULL,
         choices=(STEPWISE, "hinges", "packing", "pairs", FULL),
-        help="stepwise widens only while the fit is poor. Name a stage to begin there, even if the input fits. "
+        help="stepwise changes no more than it must. Name a stage to begin there, even if the input fits. "
         "full is one large search that pushes as far as it can.",
     )
     bias: bool = option(default=True, help="--no-bias is the control: the search without the data.")
@@ -53,7 +53,10 @@ class RefineSettings(JobSettings, Conditions, AllAtom, CurveRange):
     hold_domains: bool = option(default=True, tolerated=True, help="Keep the local shape of what the input has folded.")
     hydration: bool = option(default=True, help="--no-hydration is for a curve computed without a shell.")
     cycle_steps: int = option(
-        default=None, within=(100, 10**7), panel=ADVANCED, help="Steps of dynamics in each cycle. 4800 if not given."
+        default=None,
+        within=(100, 10**7),
+        panel=ADVANCED,
+        help="Steps in each cycle, 4800 if not given; refolding triples it.",
     )
     temperature: float = option(default="300K")
     model: File | None = option(default=None, help="hire-folding if not given; tis, hire, or a TOML file.")

@@ -1,0 +1,96 @@
+"""The wide stages of a refinement for a small RNA, which anneal as a prediction does.
+
+Helices that are packed wrongly cannot be pulled into place past each other. So most starts are folded anew from their
+stems. The others go on from the input, and the two pools do not compete, so that each fold has time to settle.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cgrna.arrays import Arrays
+from cgrna.energy.model import Model
+from cgrna.engine.starts import extended_start
+from cgrna.sampling.annealing import FIRST_HEAT
+from cgrna.sampling.candidate_pairs import candidate_pairs, dealt
+from cgrna.sampling.generations import Breeder, Generation, pairs_to_guess, survivors
+from cgrna.sampling.refinement import Heating, Search
+from cgrna.sampling.stem_proposals import without_lone_pairs
+from cgrna.structure.molecule import BasePair
+
+LARGEST = 130  # nucleotides
+CYCLES, LONGER, SLOW_COOLING = 3, 3, (0.15, 1.0)  # each cycle is so many times as long as the usual one
+STARTS, FROM_INPUT = 64, 0.25  # half as many go on after the first cycle
+PARENTS = 8  # of the stage before
+
+
+def can_refold(model: Model) -> bool:
+    return bool(model.force_field.annealing_K) and len(model.molecule) <= LARGEST
+
+
+def slowly_cooled(search: Search) -> Search:
+    """Between the temperatures at which the force field predicts."""
+    cold, hot = search.model.force_field.annealing_K
+    heating = Heating(1 + FIRST_HEAT * (hot / cold - 1), SLOW_COOLING)
+    return replace(search, steps=LONGER * search.steps, heating=heating, conditions=search.conditions.at(cold))
+
+
+def is_refolded(outcome: Arrays) -> np.ndarray:
+    return outcome["family"] < 0
+
+
+@dataclass(frozen=True, eq=False)
+class Refolding:
+    """Makes the generations of one input, of which the first has so many `starts`."""
+
+    breeder: Breeder
+    starts: int
+
+    def _from_sequence(self, count: int) -> list[list[BasePair]]:
+        search = self.breeder.search
+        shares = candidate_pairs(search.model.molecule, pairs_to_guess(search, True))
+        return [sorted(list(shares)[each]) for each in dealt(list(shares.values()), count)]
+
+    def first(
+        self, placed: np.ndarray, before: Arrays | None, new_pairs: bool, random: np.random.Generator
+    ) -> list[Generation]:
+        """Every second start has the pairs of a leader `before`, and every fourth some stems that are only guessed.
+
+        With `new_pairs`, the starts that are folded anew take theirs from the sequence alone.
+        """
+        breeder, search, kept = self.breeder, self.breeder.search, math.ceil(FROM_INPUT * self.starts)
+        molecule = search.guides.topology.molecule
+        own = without_lone_pairs(molecule, molecule.canonical_pairs)
+        positions = np.array([placed] * kept + [extended_start(search.model, search.conditions)] * (self.starts - kept))
+        wanted = [breeder.varied(own, random) if start % 4 >= 2 else own for start in range(self.starts)]
+        if before:
+            parents = np.resize(survivors(before, PARENTS), self.starts // 2)
+            positions[1:kept:2] = before["positions"][parents[: kept // 2]]
+            found = map(breeder.kept_pairs, before["wanted"][parents], before["partners"][parents])
+            wanted[1::2] = [without_lone_pairs(molecule, pairs) for pairs in found]
+        if new_pairs:
+            wanted[kept:] = self._from_sequence(self.starts - kept)
+        return [
+            Generation(search, positions[:kept], wanted[:kept], np.arange(kept)),
+            Generation(
+                replace(search, refolds=True), positions[kept:], wanted[kept:], np.arange(kept - self.starts, 0)
+            ),
+        ]
+
+    def offspring(self, last: Arrays) -> Generation:
+        """In each pool, the best go on twice."""
+        count, alive = math.ceil(self.starts / 2), np.isfinite(last["merit"])
+        pools = [np.flatnonzero(alive & (is_refolded(last) == anew)) for anew in (False, True)]
+        kept = math.ceil(FROM_INPUT * count) if all(map(len, pools)) else count * bool(len(pools[0]))
+        chosen = [
+            np.resize(pool[survivors({name: each[pool] for name, each in last.items()}, math.ceil(size / 2))], size)
+            for pool, size in zip(pools, (kept, count - kept), strict=True)
+            if size
+        ]
+        parents = np.concatenate(chosen)
+        wanted = list(map(self.breeder.pairs_of, last["wanted"][parents]))
+        inherited = last["family"][parents], last["merit"][parents]
+        return Generation(self.breeder.search, last["positions"][parents], wanted, *inherited)
