@@ -33,7 +33,7 @@ def terms():
     """Each term alone in double precision, then each whole system in both, in blocks of a T4's size."""
     systems, done = every_system(), []
     with standing_in(HostCupy(T4)):
-        for system in (systems[0], systems[1], systems[-1]):
+        for system in (*systems[:3], systems[-1]):
             for name, term in system.model.terms.items():
                 alone = replace(system, name=f"{system.name}, {name}", model=replace(system.model, terms={name: term}))
                 done += checks.force_checks(replace(alone, positions=0.9 * system.positions, dtype="float64"), "gpu", 2)

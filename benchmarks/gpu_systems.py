@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import cgrna
 from cgrna import tuple_term
-from cgrna.energy.backbone import backbone, chirality
 from cgrna.energy.cosolute import screened_cosolute, sticky_sphere
-from cgrna.energy.motifs import motif
+from cgrna.energy.forcefield import force_field_from, read_force_field
+from cgrna.energy.model import build_model
 from cgrna.energy.restraints import confinement, guide
 from cgrna.energy.term import TERMS, per_replica
 from cgrna.engine.starts import input_structure
 from cgrna.maths import angle, atan2, cos, dihedral, distance, exp, log, sin
+from cgrna.sampling.annealing import staged_restraint
 from cgrna.sampling.search_guides import lane_guide
 from cgrna.workflows.selftest import checks
+from tests.energy.solute_terms import solute_terms
 from tests.molecules import PSEUDOKNOT, tis_model
 from tests.sampling.biased_blocks import attach_hills, example_terms
 
@@ -29,18 +31,18 @@ def _other_terms():
     """The collective variables, the restraints, a co-solute, the fitted terms and a user's, on the pseudoknot."""
     model = tis_model(*PSEUDOKNOT)
     positions, pairs = input_structure(model), [(3, 100), (10, 60)]
-    shape = {f"{name}_{pair}": value for name, value in (("r", 6.0), ("k", 0.1)) for pair in ("ab", "cd", "ad", "cb")}
+    fitted = build_model(model.molecule, force_field_from(read_force_field("tis-fitted")))
     terms = [
         confinement.over(pairs, radius=[5.0, 8.0]),
         guide.over(pairs, r0=[5.0, 8.0], force=0.3, onset=[-0.5, -2], progress=per_replica("progress")),
         lane_guide.over(pairs, r0=[5.0, 8.0], force=0.3, owner=[-1, 0], lane=per_replica("lane"), pull=0.5),
+        staged_restraint.over(pairs, r0=[5.0, 8.0], onset=0.1, owner=[1, 2], candidate=2, progress=0.7),
+        *solute_terms(),
         sticky_sphere.over([(3, 4), (3, 6)], contact=5.0, depth=0.5, repulsion=1.0, width=9.0, rank=[0, 1], copies=2),
         screened_cosolute.over(
             [(3, 9), (6, 12)], charges=2, condensed=[1, 0], length_per_charge=4.4, dielectric=(80,), rank=0, copies=1
         ),
-        chirality(model.topology, k=2.0),
-        backbone(model.topology, k=0.5, phi1_0=-148, phi2_0=176),
-        motif.over([(2, 53, 5, 50), (5, 50, 8, 47)], dg=[-2.0, 1], dh=-9, per_salt=0.1, **shape),
+        *(fitted.terms[name] for name in ("chirality", "backbone", "helix_steps", "helix_ends")),
         users_own.over([(1, 4, 7, 10), (20, 23, 26, 60)], k=[1.0, 2.0]),
         *example_terms(model, positions),
     ]
