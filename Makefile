@@ -34,7 +34,9 @@ types: .venv/ready
 	$(BIN)/mypy
 
 # Without the two MALLOC settings, glibc hands each large array back to the system and faults it in again.
+# The first line compiles once what each worker otherwise would.
 pytest: .venv/ready
+	$(BIN)/python -c "import tests.warm"
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000 \
 		$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
 

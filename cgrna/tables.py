@@ -7,6 +7,7 @@ import math
 import tomllib
 from collections.abc import Callable, Iterable
 from dataclasses import is_dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, NotRequired, TypeVar, get_args, get_origin, get_type_hints, is_typeddict
 
@@ -68,11 +69,16 @@ def _entries(table: Any, kinds: dict[str, Any], required: set[str], where: str) 
     return {key: _checked(value, kinds[key], f"{where}.{key}") for key, value in table.items()}
 
 
+@cache
+def _keys_of(kind: Any) -> tuple[dict[str, Any], set[str]]:
+    """The kind of each key of a typed dictionary, and those that it requires."""
+    marked = get_type_hints(kind, include_extras=True)
+    return get_type_hints(kind), {key for key, hint in marked.items() if get_origin(hint) is not NotRequired}
+
+
 def _checked(value: Any, kind: Any, where: str) -> Any:
     if is_typeddict(kind):
-        marked = get_type_hints(kind, include_extras=True)
-        required = {key for key, hint in marked.items() if get_origin(hint) is not NotRequired}
-        return _entries(value, get_type_hints(kind), required, where)
+        return _entries(value, *_keys_of(kind), where)
     if is_dataclass(kind) and isinstance(kind, type):
         return call_with_table(kind, value, where)
     if get_origin(kind) is dict:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -24,16 +23,15 @@ def combinations(atoms: np.ndarray, coefficients: np.ndarray | Sequence[float], 
     return sparse.csr_array((values, (rows, atoms.ravel())), shape=(len(atoms), count))
 
 
-@dataclass(frozen=True, eq=False)
 class Points:
     """Linear combinations of atoms, held at `targets`."""
 
-    matrix: sparse.csr_array
-    targets: np.ndarray | float
+    def __init__(self, matrix: sparse.csr_array, targets: np.ndarray | float) -> None:
+        self.matrix, self._back, self.targets = matrix, matrix.T, targets
 
     def misfit(self, positions: np.ndarray) -> tuple[float, np.ndarray]:
         errors = self.matrix @ positions - self.targets
-        return float(np.vdot(errors, errors)), self.matrix.T @ (2 * errors)
+        return float(np.vdot(errors, errors)), self._back @ (2 * errors)
 
 
 class Distances:
@@ -42,6 +40,7 @@ class Distances:
     def __init__(self, pairs: np.ndarray, targets: np.ndarray, count: int, at_least: bool = False) -> None:
         self.pairs, self.targets, self._at_least = pairs, targets, at_least
         self._differences = combinations(pairs, [1.0, -1.0], count)
+        self._back = self._differences.T
 
     def errors(self, positions: np.ndarray) -> np.ndarray:
         return np.linalg.norm(self._differences @ positions, axis=1) - self.targets
@@ -50,7 +49,7 @@ class Distances:
         vectors = self._differences @ positions
         lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors) + 1e-12)
         errors = np.minimum(lengths - self.targets, 0) if self._at_least else lengths - self.targets
-        return float(errors @ errors), self._differences.T @ (vectors * (2 * errors / lengths)[:, None])
+        return float(errors @ errors), self._back @ (vectors * (2 * errors / lengths)[:, None])
 
 
 class Volumes:
@@ -59,12 +58,13 @@ class Volumes:
     def __init__(self, atoms: np.ndarray, targets: np.ndarray, count: int) -> None:
         self.atoms, self.targets = atoms, targets
         self._arms = combinations(np.concatenate([atoms[:, [k, 0]] for k in (1, 2, 3)]), [1.0, -1.0], count)
+        self._back = self._arms.T
 
     def misfit(self, positions: np.ndarray) -> tuple[float, np.ndarray]:
         arms = (self._arms @ positions).reshape(3, -1, 3)
         normals = np.cross(arms[[1, 2, 0]], arms[[2, 0, 1]])
         errors = np.einsum("ij,ij->i", arms[0], normals[0]) - self.targets
-        return float(errors @ errors), self._arms.T @ (2 * errors[:, None] * normals).reshape(-1, 3)
+        return float(errors @ errors), self._back @ (2 * errors[:, None] * normals).reshape(-1, 3)
 
 
 def fit(positions: np.ndarray, weighted: Sequence[tuple[float, Restraints]], iterations: int) -> np.ndarray:

@@ -93,8 +93,8 @@ def test_the_ag_dimer_has_the_stacking_free_energies_of_horis_rerun():
     ensemble.set_field("position", helical_strands(model.topology))
     ensemble.advance(10_000)
     stacked = []
-    for _ in range(1000):
-        ensemble.advance(1000)
+    for _ in range(600):
+        ensemble.advance(3000)
         stacked.append(ensemble.gather(lambda each: each.block.energies()["stacking"]) < -kT)
     p = np.mean(stacked, axis=0).reshape(5, 16).mean(axis=1)
     assert -kT[::16] * np.log(p / (1 - p)) == pytest.approx([-0.82, -0.38, 0.05, 0.41, 0.78], abs=0.07)

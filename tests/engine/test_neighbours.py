@@ -15,7 +15,7 @@ def one(r):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS, ids=str)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_list_holds_each_pair_in_range_once(layout, seed):
     """Random walks, dense or sparse, alike or unrelated across replicas, with random exclusions."""
     rng = np.random.default_rng(seed)

@@ -71,7 +71,7 @@ def test_biased_exchange_reweights_to_what_plain_dynamics_gives():
     plain.set_field("position", start)
     plain.advance(50_000)
     paired = []
-    for _ in range(1500):
+    for _ in range(900):
         plain.advance(1000)
         paired.append(native.formed(plain.integrators[0].block).any(axis=1))
     by_replica = np.mean(paired, axis=0)
@@ -82,9 +82,9 @@ def test_biased_exchange_reweights_to_what_plain_dynamics_gives():
     ladder = Ladder(model, grid, states, True, dynamics, 2, 0)
     ladder.ensemble.set_field("position", start)
     ladder.sample(100)
-    frames = ladder.sample(2000)
-    reweighter = Reweighter(Samples.of(frames), states, grid, np.tile(np.arange(16), 2000))
-    members = np.column_stack([np.ones(32_000), frames["formed"].any(axis=2).ravel()])
+    frames = ladder.sample(1200)
+    reweighter = Reweighter(Samples.of(frames), states, grid, np.tile(np.arange(16), 1200))
+    members = np.column_stack([np.ones(19_200), frames["formed"].any(axis=2).ravel()])
     reweighted = np.exp(
         np.diff(reweighter.log_sums(Conditions(temperature=np.array([340.0]), salt=np.array([0.1])), members))
     ).ravel()

@@ -71,7 +71,7 @@ def test_the_volume_inside_the_soft_wall_is_its_boltzmann_integral():
 
 
 def test_a_cosolute_that_does_not_interact_is_a_poisson_gas(tmp_path):
-    result = hairpin(cosolute="ideal", steps=120_000, concentration="15mM", out=tmp_path)
+    result = hairpin(cosolute="ideal", steps=120_000, concentration="15mM", restrain_pairs=True, out=tmp_path)
     [condition] = result.conditions
     in_region = np.loadtxt(tmp_path / "counts.csv", delimiter=",", skiprows=1, usecols=3)
     expected = 0.015 * MOLAR * 4 / 3 * np.pi * result.region_radius_A**3
