@@ -1,8 +1,9 @@
 """A refinement that changes its inputs as little as the data require. This is ours.
 
 It frees hinges and loops, then the packing of helices, then the pairs, and takes each further step only while the fit
-stays significantly poor. But a hinge can be forced to fit almost any curve, so an RNA that is small enough to be folded
-anew is always repacked too. What comes next follows from the stored outcomes alone, so a run can be resumed.
+stays significantly poor. But a hinge can be forced to fit almost any curve, so an RNA that is small enough is also
+folded anew, and repacked unless that finds the same fold. What comes next follows from the stored outcomes alone, so a
+run can be resumed.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from cgrna.arrays import Arrays
+from cgrna.arrays import Arrays, joined
 from cgrna.compiler.layout import LANES
 from cgrna.engine.strain import relieve_strain
 from cgrna.sampling import refolding
@@ -35,7 +36,8 @@ AS_GOOD = 2.0  # where nothing fits, a misfit within this factor of the lowest i
 class Stage(IntEnum):
     """In the order of how much may change. Run folders keep the numbers.
 
-    The survey comes after a fit was found with the helices in place. It repacks them, to learn what else would fit.
+    The survey comes after a fit was found with the helices in place. It is one cycle that repacks them, to learn what
+    else would fit.
     """
 
     UNCHANGED, BENDING, HINGES, PACKING, PAIRS, SURVEY = range(6)
@@ -63,6 +65,10 @@ class Candidate:
 
 def stage_of(outcome: Arrays) -> Stage:
     return Stage(outcome["stage"][0])
+
+
+def _without_surveys(outcomes: list[Arrays]) -> list[Arrays]:
+    return [outcome for outcome in outcomes if stage_of(outcome) != Stage.SURVEY]
 
 
 def _candidate(outcome: Arrays) -> Candidate:
@@ -95,10 +101,11 @@ class StepwiseSearch:
     starts_class = StepwiseStarts
 
     def most_cycles(self, outcomes: list[Arrays]) -> int:
-        if self.cycles is None and (stage := self.next_stage(outcomes)) and self.refolds(stage):
-            return sum(stage_of(outcome) != stage for outcome in outcomes) + refolding.CYCLES
-        if self.cycles is None and self.next_stage(outcomes) == Stage.SURVEY:
+        stage = self.next_stage(outcomes) if self.cycles is None else None
+        if stage == Stage.SURVEY:
             return len(outcomes) + 1
+        if stage and self.refolds(stage):
+            return sum(stage_of(outcome) != stage for outcome in outcomes) + refolding.CYCLES
         return self.cycles or MOST_CYCLES * (Stage.SURVEY - self.first_stage)
 
     def refolds(self, stage: Stage) -> bool:
@@ -114,8 +121,8 @@ class StepwiseSearch:
 
     def candidates(self, outcomes: list[Arrays]) -> list[Candidate]:
         """With the last cycle of each stage."""
-        last = {stage_of(outcome): outcome for outcome in outcomes}
-        return [*self.at_rest, *(_candidate(outcome) for stage, outcome in last.items() if stage != Stage.SURVEY)]
+        last = {stage_of(outcome): outcome for outcome in _without_surveys(outcomes)}
+        return [*self.at_rest, *map(_candidate, last.values())]
 
     def tolerated(self, outcomes: list[Arrays]) -> float:
         """The highest misfit that is as good as any."""
@@ -145,19 +152,29 @@ class StepwiseSearch:
         own = [outcome for outcome in outcomes if stage_of(outcome) == stage]
         if self.refolds(stage):
             return len(own) < refolding.CYCLES
-        if stage == Stage.SURVEY or len(own) >= MOST_CYCLES:
+        if len(own) >= MOST_CYCLES:
             return False
         return len(own) < FEWEST_CYCLES or leaders(own[-1]).merit < leaders(own[-2]).merit - MERIT_GAIN
 
+    def _is_doubted(self, outcomes: list[Arrays]) -> bool:
+        """After a survey of hinges that fit."""
+        chosen = self.chosen(outcomes)
+        if not self.refolds(Stage.SURVEY) or chosen.stage != Stage.HINGES:
+            return False
+        return not refolding.confirms(outcomes[-1], self.search.model.topology, chosen.positions)
+
     def next_stage(self, outcomes: list[Arrays]) -> Stage | None:
         """None once the search has its answer, whatever number of cycles was asked for."""
-        if not outcomes:
-            return Stage.SURVEY if self.fits([]) else self.first_stage
-        stage = max(map(stage_of, outcomes))
+        searched = _without_surveys(outcomes)
+        if not searched:
+            return self.first_stage if not self.fits([]) else None if outcomes else Stage.SURVEY
+        stage = max(map(stage_of, searched))
         if self._goes_on(stage, outcomes):
             return stage
+        if stage == Stage.HINGES and self.fits(outcomes) and len(searched) == len(outcomes):
+            return Stage.SURVEY
         if stage == Stage.HINGES:
-            return Stage.SURVEY if self.fits(outcomes) and not self.refolds(Stage.PACKING) else Stage.PACKING
+            return Stage.PACKING if not self.fits(outcomes) or self._is_doubted(outcomes) else None
         is_done = self.fits(outcomes) or (self.refolds(stage) and not self.search.biased)
         return Stage.PAIRS if stage == Stage.PACKING and not is_done else None
 
@@ -196,22 +213,24 @@ class StepwiseSearch:
         return Generation(breeder.search, positions, wanted, origin * count + np.arange(count))
 
     def _refolded(self, stage: Stage, outcomes: list[Arrays], random: np.random.Generator) -> list[Generation]:
-        """Of the input that leads, or of all while none does."""
-        earlier = [outcome for outcome in outcomes if stage_of(outcome) == stage]
-        leader = _candidate((earlier or outcomes)[-1]) if outcomes else self.chosen([]) if self.at_rest else None
+        """Of the input that leads, or of all while none does. A survey is the first part of the first cycle."""
+        searched, surveys = _without_surveys(outcomes), [each for each in outcomes if stage_of(each) == Stage.SURVEY]
+        earlier = [outcome for outcome in searched if stage_of(outcome) == stage]
+        leader = _candidate((earlier or searched)[-1]) if searched else self.chosen([]) if self.at_rest else None
         origins, search, made = [leader.origin] if leader else range(len(self.inputs)), self.search, []
         is_free = stage == Stage.PAIRS and (not self.keep_pairs or search.model.molecule.is_bare)
+        ahead = surveys[:1] if stage == Stage.PACKING else []
         for origin in origins:
-            plan = refolding.Refolding(
-                self.breeder(stage, origin), math.ceil((self.starts or refolding.STARTS) / len(origins))
-            )
-            before = leader.outcome if leader else None
+            starts = math.ceil((self.starts or refolding.STARTS) / len(origins))
+            plan, before = refolding.Refolding(self.breeder(stage, origin), starts), leader.outcome if leader else None
             if earlier and before:
-                own = [plan.offspring(before)]
+                own = [plan.offspring(before if earlier[1:] else joined([before, *ahead]))]
             else:
+                rest = starts - plan.surveyed
+                part = range(rest, starts) if stage == Stage.SURVEY else range(rest or 1 if ahead else starts)
                 placed = relieve_strain(search.model, self.placed[origin], search.conditions)
-                own = plan.first(placed, before, is_free and self.new_stems, random)
-            made += [replace(each, labels={"stage": int(stage), "origin": origin}) for each in own if each.wanted]
+                own = plan.first(placed, before, is_free and self.new_stems, random, part)
+            made += [replace(each, labels={"stage": int(stage), "origin": origin}) for each in own]
         return made
 
     def _count(self, stage: Stage, guides: SearchGuides) -> int:

@@ -16,16 +16,25 @@ JUNCTION = "GGAGCGAAAGCAAGGGAAACCACC", "((.((....))..((....)).))"
 LIMIT = 15
 
 
-def searched(given, misfits, biased=True, nucleotides=200):
-    """The stages that are run, the one that is chosen and any rival, if each gives these `misfits` and no gain."""
+def searched(given, misfits, biased=True, nucleotides=200, same_fold=0):
+    """The stages that are run, the one that is chosen and any rival, if each gives these `misfits` and no gain.
+
+    So many of the best starts of a survey have the `same_fold` as the other stages.
+    """
+    topology = hire_model(*JUNCTION).topology
+    fold = helical_strands(topology)
     at_rest = [Candidate(stage, 0, misfit, None) for stage, misfit in zip(Stage, given, strict=False)]
     model = SimpleNamespace(force_field=SimpleNamespace(annealing_K=[285, 450]), molecule="A" * nucleotides)
+    model.topology = topology
     search, channels = SimpleNamespace(biased=biased, model=model), SimpleNamespace(limit=LIMIT)
     plan, outcomes = StepwiseSearch(search, channels, [], [], Stage.HINGES, None, None, True, False, at_rest), []
     while (stage := plan.next_stage(outcomes)) is not None:
         misfit = BENT_AWAY * [*misfits, 1][stage - Stage.HINGES]
-        values = {"stage": stage, "origin": 0, "misfit": misfit, "chi": 0, "merit": -misfit, "positions": 0}
+        values = {"stage": stage, "origin": 0, "misfit": misfit, "chi": 0, "merit": -misfit}
         outcome = {name: np.full(8, value) for name, value in values.items()}
+        outcome["positions"] = np.array(
+            [fold * (3 if stage == Stage.SURVEY and n >= same_fold else 1) for n in range(8)]
+        )
         outcomes.append(outcome | {"family": np.arange(8), "partners": np.zeros((8, 4))})
     found = (each.stage.name for each in (plan.chosen(outcomes), plan.rival(outcomes)) if each)
     return " ".join(dict.fromkeys(Stage(each["stage"][0]).name for each in outcomes)), " or ".join(found)
@@ -51,10 +60,12 @@ def test_the_control_tries_every_stage_and_chooses_by_merit():
     assert searched([], [1, 90, 5], biased=False) == ("HINGES PACKING PAIRS", "PACKING")
 
 
-def test_a_small_rna_is_also_refolded_unless_it_fits_at_rest_and_so_is_its_control():
+def test_a_small_rna_is_also_refolded_unless_it_fits_at_rest_or_a_survey_finds_the_same_fold():
     assert searched([14], [1, 1, 1], nucleotides=70) == ("SURVEY", "UNCHANGED")
-    assert searched([99, 80], [14, 1, 1], nucleotides=70) == ("HINGES PACKING", "HINGES or PACKING")
-    assert searched([99, 80], [14, 16, 1], nucleotides=70) == ("HINGES PACKING", "HINGES")
+    assert searched([99, 80], [14, 1, 1], nucleotides=70) == ("HINGES SURVEY PACKING", "HINGES or PACKING")
+    assert searched([99, 80], [14, 1, 1], nucleotides=70, same_fold=1)[0] == "HINGES SURVEY PACKING"
+    assert searched([99, 80], [14, 1, 1], nucleotides=70, same_fold=2) == ("HINGES SURVEY", "HINGES")
+    assert searched([99, 80], [14, 16, 1], nucleotides=70) == ("HINGES SURVEY PACKING", "HINGES")
     assert searched([99, 80], [16, 16, 1], nucleotides=70) == ("HINGES PACKING PAIRS", "PAIRS")
     assert searched([], [90, 90, 5], biased=False, nucleotides=70) == ("HINGES PACKING", "HINGES or PACKING")
 

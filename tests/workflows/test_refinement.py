@@ -49,11 +49,12 @@ def test_of_several_models_the_one_that_fits_is_ranked_first_and_left_as_it_is(s
         (str(tmp_path / "open.pdb"), False),
     ]
     assert (result.stage, result.chosen_by, result.stopped_because) == ("unchanged", "input", "the input fits")
-    assert [each.stage for each in result.by_cycle] == ["survey"] * 3
+    assert [each.stage for each in result.by_cycle] == ["survey"]
     assert load_molecule(tmp_path / "out/best.pdb").positions == pytest.approx(load_molecule(sample[0]).positions)
     (tmp_path / "open.pdb").unlink()
     assert cgrna.resume(tmp_path / "out").inputs == result.inputs
-    doubted = cgrna.refine(sample[0], data=sample[1], search="pairs", cycles=5, **BRIEF)
+    doubted = cgrna.refine(sample[0], data=sample[1], search="pairs", cycles=5, temperature="20C", **BRIEF)
+    assert "cooled to 285 K" in " ".join(doubted.warnings) and "cooled" not in " ".join(result.warnings)
     assert [each.stage for each in doubted.by_cycle] == ["pairs"] * 5
 
 

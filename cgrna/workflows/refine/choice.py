@@ -12,6 +12,7 @@ from cgrna.analysis.ranking import energy_noise
 from cgrna.analysis.trajectory.clusters import centroid, mutual_rmsd
 from cgrna.arrays import Arrays, joined
 from cgrna.sampling.generations import Breeder, FullSearch, has_settled, survivors
+from cgrna.sampling.refolding import SAME_FOLD
 from cgrna.sampling.stepwise import AS_GOOD, BENT_AWAY, Candidate, Stage, StepwiseSearch, stage_of
 from cgrna.saxs.bias import SaxsScore
 from cgrna.saxs.channel_bias import ChannelScore
@@ -24,7 +25,6 @@ from cgrna.workflows.refine.judge import AtomFit, Judge
 FINALISTS, MOST_MODELS = 16, 5
 CLUSTER_RADIUS, SAME_MODEL = 0.5, 0.25  # times the radius of gyration: what is averaged, and what is not worth listing
 MERIT_ERROR, DRAWN = 8.0, 64  # kcal/mol, and the structures that are drawn by their weights
-SAME_FOLD = 7.0  # Å; known structures drift about this far under the force field
 PLAUSIBLE = 5.0  # times the error of a fold's energy, above the best merit
 
 
@@ -133,6 +133,8 @@ def _why_stopped(plan: StepwiseSearch, outcomes: list[Arrays], best: Pick) -> st
         return "every stage had been tried"
     if plan.fits([]):
         return "the input fits" if plan.chosen([]).stage == Stage.UNCHANGED else "a slight bend fits"
+    if best.fit.fits and stage_of(outcomes[-1]) == Stage.SURVEY and plan.refolds(Stage.SURVEY):
+        return "the fit was within the noise, and folding anew gave the same fold"
     if best.fit.fits:
         return "the fit was within the noise"
     return "the fit was close to the noise" if plan.fits(outcomes) else "no stage brought the fit within the noise"

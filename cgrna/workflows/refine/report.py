@@ -17,6 +17,7 @@ from cgrna.report.pair_plots import pair_figure
 from cgrna.report.scattering_plots import fit_figure, kratky_figure
 from cgrna.report.scene import Colouring, Layer, Scene
 from cgrna.sampling.generations import leaders
+from cgrna.sampling.refolding import can_refold
 from cgrna.sampling.stepwise import stage_of
 from cgrna.saxs.curve import ASSUMED_ERROR
 from cgrna.saxs.guinier import guinier
@@ -33,7 +34,7 @@ from cgrna.workflows.refine.cycles import Refinement
 from cgrna.workflows.refine.judge import Judge
 from cgrna.workflows.refine.plots import cycle_figure, movement_figure
 from cgrna.workflows.refine.result import RankedInput, RefineCycle, RefinedModel, RefineResult
-from cgrna.workflows.refine.settings import FULL, RefineSettings
+from cgrna.workflows.refine.settings import FULL, USUAL_TEMPERATURE, RefineSettings
 
 MOVED = 5.0  # Å, beyond which a nucleotide is named as having moved
 TOLERATED_ROLLBACKS = 10  # times as many as in plain dynamics: scattered starts are strained, and give no averages
@@ -88,6 +89,10 @@ def _warnings(job: Job[RefineSettings], refinement: Refinement, judge: Judge, ch
             f"The best model does not fit the data (χ² = {best.chi2:.1f}). The sample may be flexible, which "
             "`cgrna ensemble` treats, or aggregated, or differ from the input's sequence. Otherwise try more --starts."
         )
+    settings = job.settings
+    if settings.search != FULL and can_refold(job.model) and settings.temperature != USUAL_TEMPERATURE:
+        cold = job.model.force_field.annealing_K[0]
+        warnings.append(f"--temperature held only for the hinges. All other starts were cooled to {cold:g} K.")
     lost = np.isinf(np.concatenate([outcome["merit"] for outcome in refinement.outcomes])).mean()
     if lost > 0.1:
         warnings.append(f"The dynamics blew up in {lost:.0%} of the starts. Run again with a shorter --timestep.")

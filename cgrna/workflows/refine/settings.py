@@ -10,6 +10,7 @@ from cgrna.settings import File, Files, argument, option
 from cgrna.workflows.common.settings import ADVANCED, AllAtom, CurveRange, JobSettings
 
 STEPWISE, FULL = "stepwise", "full"
+USUAL_TEMPERATURE = 300.0  # K
 USUAL_SIZES = {STEPWISE: {"cycle_steps": 4800}, FULL: {"starts": 256, "cycles": 12, "cycle_steps": 8000}}
 
 
@@ -58,7 +59,7 @@ class RefineSettings(JobSettings, Conditions, AllAtom, CurveRange):
         panel=ADVANCED,
         help="Steps in each cycle, 4800 if not given; refolding triples it.",
     )
-    temperature: float = option(default="300K")
+    temperature: float = option(default=f"{USUAL_TEMPERATURE:g}K")
     model: File | None = option(default=None, help="hire-folding if not given; tis, hire, or a TOML file.")
     saxs: File | None = option(default=None, flag="")
     saxs_strength: float = option(default=1.0, flag="")
