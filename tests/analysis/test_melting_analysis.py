@@ -13,7 +13,7 @@ from cgrna.analysis.melting.convergence import Evidence, count_events
 from cgrna.analysis.melting.curves import Melting
 from cgrna.analysis.melting.duplex import Duplex
 from cgrna.analysis.melting.reweighting import Reweighter
-from cgrna.analysis.melting.transitions import salt_slope, transitions, value_at
+from cgrna.analysis.melting.transitions import peaks, salt_slope, transitions, value_at
 from cgrna.arrays import joined
 from cgrna.conditions import Conditions, Solution
 from cgrna.energy.stem_bias import bias_features
@@ -83,6 +83,13 @@ def test_a_stem_that_melts_without_a_peak_still_has_a_tm():
     found = transitions(replace(curves, heat_capacity=0 * curves.heat_capacity))
     assert found.peaks == []
     assert_agrees(found.tm, TM, 0.3)
+
+
+def test_a_tall_peak_counts_though_its_tip_is_noisy_and_a_ripple_does_not():
+    temperatures, random = np.arange(300.0, 360.0), np.random.default_rng(1)
+    curve = 18 * np.exp(-(((temperatures - 320) / 4) ** 2)) + 0.6 * np.exp(-(((temperatures - 345) / 2) ** 2))
+    replicates = np.vstack([curve, curve + random.normal(0, 0.15, (32, 60))])
+    assert [each[0] for each in peaks(temperatures, replicates)] == pytest.approx([320])
 
 
 def test_a_range_without_a_transition_gives_no_tm_and_no_dg_that_needs_one():

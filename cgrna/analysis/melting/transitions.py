@@ -38,12 +38,28 @@ def crossing(temperatures: np.ndarray, curve: np.ndarray, start: int = 0) -> np.
     return temperatures[falls[0]] + (fraction + shifts) * (temperatures[1] - temperatures[0])
 
 
+def _prominence(curve: np.ndarray, top: int) -> np.ndarray:
+    """How far the maximum at index `top` stands above the higher of the two nearest minima, or ends."""
+    rises = np.diff(curve[0]) > 0
+    left = 1 + max(np.flatnonzero(~rises[:top]), default=-1)
+    right = top + min(np.flatnonzero(rises[top:]), default=len(rises) - top)
+    return curve[:, top] - curve[:, max(left, right, key=lambda index: curve[0, index])]
+
+
 def peaks(temperatures: np.ndarray, heat_capacity: np.ndarray) -> list[np.ndarray]:
-    """The temperatures of the maxima whose curvature exceeds twice its error, tallest first."""
+    """The temperatures of the maxima that stand out of the noise, tallest first.
+
+    The curvature at the tip of a sharp peak is noisy long after its height is clear, so either will do.
+    """
     slope, sharpness = np.diff(heat_capacity, axis=1), -np.diff(heat_capacity, 2, axis=1)
+
+    def stands_out(top: int) -> bool:
+        curvature, prominence = sharpness[:, top], _prominence(heat_capacity, top + 1)
+        is_clear = curvature[0] > 2 * standard_error(curvature) or prominence[0] > 4 * standard_error(prominence)
+        return bool(is_clear and curvature[0] > FAINTEST_PEAK * sharpness[0].max())
+
     maxima = np.flatnonzero((slope[0, :-1] > 0) & (slope[0, 1:] <= 0)).tolist()
-    noise = np.maximum(2 * standard_error(sharpness), FAINTEST_PEAK * sharpness[0].max())
-    tops = sorted((top for top in maxima if sharpness[0, top] > noise[top]), key=lambda top: -heat_capacity[0, top + 1])
+    tops = sorted(filter(stands_out, maxima), key=lambda top: -heat_capacity[0, top + 1])
     return [crossing((temperatures[1:] + temperatures[:-1]) / 2, slope, top) for top in tops]
 
 
