@@ -5,10 +5,7 @@ How work is spread has no effect on the numbers.
 
 from __future__ import annotations
 
-import re
-import shlex
 import signal
-import sys
 import threading
 import time
 from collections import deque
@@ -27,6 +24,7 @@ from cgrna.engine.devices import BackEnd, back_end
 from cgrna.errors import Interrupted
 from cgrna.runs.cluster import SECONDS_BETWEEN_LOOKS, DaskCluster, connected
 from cgrna.runs.progress import Progress, progress
+from cgrna.runs.shell import resume_command
 from cgrna.runs.signals import handling
 from cgrna.sampling.task import Task
 
@@ -40,14 +38,6 @@ SomeTask = TypeVar("SomeTask", bound=Task)
 Outcome = TypeVar("Outcome")
 
 _enclosing: ContextVar[Control | None] = ContextVar("enclosing", default=None)
-
-
-def resume_command(folder: Path) -> str:
-    """As this system's shell takes it. Both of those of Windows take double quotes."""
-    name = f"./{folder}" if str(folder).startswith("-") else str(folder)
-    if sys.platform != "win32":
-        return f"cgrna resume {shlex.quote(name)}"
-    return f"cgrna resume {name}" if re.fullmatch(r"[\w:./\\-]+", name) else f'cgrna resume "{name}"'
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,9 @@ import numpy as np
 from cgrna.arrays import Arrays, joined
 from cgrna.errors import InputError
 from cgrna.files import json_text, partial_path, plain, replacing, write_file
-from cgrna.runs.control import resume_command
 from cgrna.runs.locks import LOCK_FILES, exclusive
 from cgrna.runs.molecule_file import molecule_from_json, molecule_to_json
+from cgrna.runs.shell import resume_command
 from cgrna.settings import Record
 from cgrna.structure.molecule import Molecule
 from cgrna.version import __version__

@@ -15,6 +15,7 @@ import pytest
 import cgrna
 from cgrna.runs import control, progress, resources
 from cgrna.runs.locks import HOLDER, exclusive
+from cgrna.runs.shell import resume_command
 from tests.molecules import HAIRPIN
 
 RUN = {"pairs": HAIRPIN[1], "steps": 3000, "replicas": 16, "seed": 1}
@@ -71,9 +72,10 @@ def test_a_log_gets_a_line_with_the_time_left_now_and_then(monkeypatch, capsys):
 
 
 def test_windows_gets_its_own_quotes_and_a_memory_check(monkeypatch):
-    assert control.resume_command(Path("-my run")) == "cgrna resume './-my run'"
+    assert resume_command(Path("-my run")) == "cgrna resume './-my run'"
+    assert resume_command(Path("=ls")) == "cgrna resume '=ls'"
     monkeypatch.setattr(sys, "platform", "win32")
     monkeypatch.delattr(os, "sysconf")
-    assert control.resume_command(Path(r"C:\runs\a-1")) == r"cgrna resume C:\runs\a-1"
-    assert control.resume_command(Path(r"C:\R&D\my run")) == r'cgrna resume "C:\R&D\my run"'
+    assert resume_command(Path(r"C:\runs\a-1")) == r"cgrna resume C:\runs\a-1"
+    assert resume_command(Path(r"C:\R&D\my run")) == r'cgrna resume "C:\R&D\my run"'
     assert resources.memory_limit() == psutil.virtual_memory().total

@@ -21,6 +21,7 @@ from cgrna.runs.control import Control, controlled
 from cgrna.runs.fingerprints import fingerprint
 from cgrna.runs.folder import make_whole
 from cgrna.runs.locks import exclusive
+from cgrna.runs.shell import command_line
 from cgrna.structure.load import exists
 from cgrna.version import __version__
 from cgrna.workflows.batch.inputs import Entry, read_entries
@@ -28,7 +29,7 @@ from cgrna.workflows.batch.record import BatchRecord, present_defaults
 from cgrna.workflows.batch.remote import done_by_a_worker
 from cgrna.workflows.batch.result import BatchResult, Row, failure_row, summary_rows
 from cgrna.workflows.common.job import resumable
-from cgrna.workflows.common.provenance import command_line, option_words
+from cgrna.workflows.common.provenance import option_words
 from cgrna.workflows.common.publishing import write_result
 from cgrna.workflows.common.settings import with_warnings
 from cgrna.workflows.registry import BATCH_COMMANDS, COMMANDS

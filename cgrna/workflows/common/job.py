@@ -17,10 +17,11 @@ from cgrna.engine.devices import thread_count
 from cgrna.engine.system import System
 from cgrna.errors import ClusterError, Interrupted
 from cgrna.runs.added_terms import check_terms, record_of_terms
-from cgrna.runs.control import Control, controlled, resume_command
+from cgrna.runs.control import Control, controlled
 from cgrna.runs.folder import RunFolder, begun
 from cgrna.runs.locks import exclusive
 from cgrna.runs.reading import stored_model
+from cgrna.runs.shell import resume_command
 from cgrna.settings import given_or_drawn_seed
 from cgrna.workflows.common.provenance import record_of_options
 from cgrna.workflows.common.publishing import Outcome, WriteFiles, write_result

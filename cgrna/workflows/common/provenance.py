@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import re
-import shlex
-import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,6 +15,7 @@ from cgrna.errors import InputError
 from cgrna.files import plain
 from cgrna.report.page import Provenance
 from cgrna.runs.folder import RunFolder
+from cgrna.runs.shell import command_line
 from cgrna.settings import Option, Record
 from cgrna.tables import read_toml, shipped_files
 from cgrna.units import ZERO_CELSIUS
@@ -138,15 +136,6 @@ def _omissions(settings: Record, values: Mapping[str, Any], run: RunFolder | Non
     if run and unstored and "options" not in run.record:
         found.append(f"The folder does not tell how {', '.join(unstored)} were given. Add those that you used.")
     return found
-
-
-def command_line(words: Sequence[str]) -> str:
-    """Quoted for this system's shell."""
-    if sys.platform != "win32":
-        return shlex.join(words)
-    return " ".join(
-        word if re.fullmatch(r"[\w.:/\\=+-]+", word) else '"' + word.replace('"', '""') + '"' for word in words
-    )
 
 
 def provenance(settings: Record | Mapping[str, Any] | Provenance, folder: Path) -> Provenance:

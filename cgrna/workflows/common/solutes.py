@@ -71,6 +71,7 @@ class SoluteResult(Result):
         report, facts, caveats, methods, files = super()._full_report(), {}, [], "", {}
         if self.excess_ions is not None:
             facts["excess Mg2+"] = with_error(self.excess_ions, self.excess_ions_error, 2)
+            report = replace(report, answer=f"{report.answer} The RNA holds {facts['excess Mg2+']} excess Mg2+.")
             caveats.append(
                 "Explicit Mg2+ keeps its waters here, so a site that chelates an ion is missed. A compact RNA holds "
                 "too many (tRNA 1.7 times the measured number at 1 mM), and at several mM Rg is about 2 Å low."

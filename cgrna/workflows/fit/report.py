@@ -112,8 +112,10 @@ class Comparison:
         return columns
 
     def figure(self) -> tuple[Figure, str]:
-        figure, axes = panels(1, 2, height=4.2)
-        for panel, index, label in zip(axes, (TM, DG), ("Tm (°C)", "ΔG at 37 °C (kcal/mol)"), strict=True):
+        quantities = (TM, "Tm (°C)"), (DG, "ΔG at 37 °C (kcal/mol)")
+        shown = [each for each in quantities if np.isfinite(self.measured[:, each[0]]).any()] or quantities[:1]
+        figure, axes = panels(1, len(shown), height=4.2)
+        for panel, (index, label) in zip(axes, shown, strict=True):
             groups = {"fitted": (~self.unseen, "0.8")} | {
                 str(kind): (self.unseen & (self.kinds == kind), f"C{number}")
                 for number, kind in enumerate(np.unique(self.kinds[self.unseen]))

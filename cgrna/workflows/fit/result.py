@@ -75,12 +75,13 @@ class FitResult(Result):
         rows = [
             [each.kind, str(each.molecules), *(with_error(getattr(each, name), None, digits) for name in columns)]
             for each in self.scores
+            if any(getattr(each, name) is not None for name in columns)
         ]
         return Table(title, ["kind", "molecules", *columns.values()], rows)
 
     def _report(self) -> Report:
         facts = {
-            "fitted to": f"{self.fitted_molecules} molecules, in {self.rounds} rounds",
+            "fitted to": f"{self.fitted_molecules} molecules, in {self.rounds} round(s)",
             "their Tm is missed by": f"{with_error(self.fitted_tm_error_C, None)} C, which is no test",
             "parameters": str(self.parameters),
             "sampling error of a Tm": f"{with_error(self.tm_sampling_error_C, None)} C, which is part of the errors",
@@ -117,7 +118,7 @@ class FitResult(Result):
             f"Fit to {self.name}",
             self.warnings,
             facts,
-            tables,
+            [table for table in tables if table.rows],
             self.notes,
             answer=self._answer(),
             caveats=caveats,

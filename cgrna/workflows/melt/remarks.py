@@ -6,7 +6,7 @@ import math
 
 from cgrna.analysis.melting.kinds import kind_of
 from cgrna.energy.model import Model
-from cgrna.runs.control import resume_command
+from cgrna.runs.shell import resume_command
 from cgrna.units import ZERO_CELSIUS
 from cgrna.workflows.melt.analysis import MeltAnalysis, Reading
 from cgrna.workflows.melt.result import MeltCondition, ModelError, MutantEffect
