@@ -63,8 +63,8 @@ def plan_for(kernel: Kernel, layout: Layout, processor: Processor) -> Plan:
     mostly_skipping = kernel.active is not None and not kernel.mostly_active and len(nodes) < _BRIEF
     if kernel.cell is not None:
         rows, lanes = 1, layout.replicas  # so that no padding row is ever written to a cell
-    elif layout.replicas == 1:
-        rows, lanes = max(4, register // 2) if mostly_skipping else register, 1
+    elif layout.replicas == 1:  # with over eight rows, the padding of short tables costs more than the width gains
+        rows, lanes = max(4, register // 2) if mostly_skipping else min(register, 8), 1
     elif mostly_skipping or any(node.operation == "look_up" for node in nodes):
         rows, lanes = 1, layout.replicas
     else:
