@@ -190,7 +190,8 @@ class RefineResult(Result):
             caveats=[
                 *self._doubts(),
                 f"A curve of {self.shannon_channels} independent points cannot fix a fold. The spread covers only the "
-                "models that the search found, so the true structure may lie further off.",
+                "models that the search found, so the true structure may lie further off. In tests on predicted "
+                "models, the data gave a fit but on average no lower RMSD.",
                 "The merit is the mean energy plus penalties for misfit and for leaving the input; less is better. "
                 "p is the chance that the right model would fit as badly, and a fit is poor below 0.01. Unlike χ², it "
                 "allows for the error of a computed curve, which is largest at high q.",
