@@ -144,6 +144,8 @@ class MeltResult(Result):
         if self.mutants:
             tables.append(self._mutant_table())
         caveats = [self.model_error.in_words(), "Only the pairs in the table of stems count as folded."]
+        if self.stems[1:]:
+            caveats.append("With several stems the ± may be too small: repeats have scattered up to 1.7 times as much.")
         if self._has_magnesium:
             caveats.append(
                 "Mg2+ acts as a cloud, with no binding sites. It was compared with theory, not measurements."
