@@ -29,7 +29,7 @@ def test_l8_melts_where_the_paper_says():
 def test_a_free_tail_has_no_share_in_the_stability():
     """Five G at the tail's end stack on each other, which the extrapolation takes for folding."""
     tail = {"pairs": "(((....)))........", "mutate": "U14G,U15G,U16G,U17G,U18G", "salt": 1, "ladders": 1}
-    result = cgrna.melt("GGCGCAAGCCUUUUUUUU", model="tis", tm_error=2.5, seed=1, **tail)
+    result = cgrna.melt("GGCGCAAGCCUUUUUUUU", model="tis", tm_error=1.7, seed=1, **tail)
     [effect] = result.mutants
     assert abs(effect.ddg37_kcal_mol) < 4 * effect.ddg37_error_kcal_mol < 1.5
     assert effect.ddg37_extrapolated_kcal_mol < effect.ddg37_kcal_mol - 0.7

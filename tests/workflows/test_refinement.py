@@ -80,7 +80,7 @@ def test_the_control_does_not_depend_on_the_data(sample, tmp_path):
 def test_the_bias_is_an_option_of_dynamics_and_is_kept_without_its_file(sample, tmp_path):
     shutil.copy(sample[1], tmp_path / "curve.dat")
     options = {"model": "hire-folding", "seed": 1, "frame_interval": 500}
-    cgrna.run(SEQUENCE, steps=500, saxs=tmp_path / "curve.dat", saxs_strength=3, out=tmp_path / "run", **options)
+    cgrna.run(SEQUENCE, steps=500, saxs=tmp_path / "curve.dat", saxs_strength=10, out=tmp_path / "run", **options)
     (tmp_path / "curve.dat").unlink()
     biased, free = cgrna.resume(tmp_path / "run", steps=6000), cgrna.run(SEQUENCE, steps=6000, **options)
     native = cgrna.run(sample[0], steps=10, **options).rg_A.mean()
