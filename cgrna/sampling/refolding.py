@@ -63,11 +63,6 @@ class Refolding:
     starts: int
 
     @property
-    def kept(self) -> int:
-        """The first starts, which go on from the input."""
-        return math.ceil(FROM_INPUT * self.starts)
-
-    @property
     def surveyed(self) -> int:
         """The last starts, which may run ahead of the others as a survey."""
         return min(LANES * (1 + (len(self.breeder.search.model.molecule) > SHORT)), max(1, self.starts // 2))
@@ -85,7 +80,7 @@ class Refolding:
         With `new_pairs`, the starts that are folded anew take theirs from the sequence alone. Only the starts in `part`
         are made.
         """
-        breeder, search, kept = self.breeder, self.breeder.search, self.kept
+        breeder, search, kept = self.breeder, self.breeder.search, math.ceil(FROM_INPUT * self.starts)
         molecule = search.guides.topology.molecule
         own = without_lone_pairs(molecule, molecule.canonical_pairs)
         positions = np.array([placed] * kept + [extended_start(search.model, search.conditions)] * (self.starts - kept))

@@ -165,17 +165,19 @@ class StepwiseSearch:
 
     def next_stage(self, outcomes: list[Arrays]) -> Stage | None:
         """None once the search has its answer, whatever number of cycles was asked for."""
-        searched = _without_surveys(outcomes)
-        if not searched:
-            return self.first_stage if not self.fits([]) else None if outcomes else Stage.SURVEY
+        if self.fits([]):
+            return None if outcomes else Stage.SURVEY
+        if not (searched := _without_surveys(outcomes)):
+            return self.first_stage
         stage = max(map(stage_of, searched))
         if self._goes_on(stage, outcomes):
             return stage
-        if stage == Stage.HINGES and self.fits(outcomes) and len(searched) == len(outcomes):
+        fits = self.fits(outcomes)
+        if stage == Stage.HINGES and fits and len(searched) == len(outcomes):
             return Stage.SURVEY
         if stage == Stage.HINGES:
-            return Stage.PACKING if not self.fits(outcomes) or self._is_doubted(outcomes) else None
-        is_done = self.fits(outcomes) or (self.refolds(stage) and not self.search.biased)
+            return Stage.PACKING if not fits or self._is_doubted(outcomes) else None
+        is_done = fits or (self.refolds(stage) and not self.search.biased)
         return Stage.PAIRS if stage == Stage.PACKING and not is_done else None
 
     def generations(self, outcomes: list[Arrays]) -> list[Generation]:
